@@ -1,0 +1,5 @@
+export { isTidemarkError, throwIfAborted, TidemarkError, WriteError } from './errors.js';
+export type { ErrorCode, RowFailure, TidemarkErrorOptions } from './errors.js';
+export { checkOptions } from './options.js';
+export { redact } from './text/redact.js';
+export { suggest } from './text/suggest.js';

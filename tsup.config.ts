@@ -1,0 +1,45 @@
+import { readFileSync } from 'node:fs';
+import { fileURLToPath } from 'node:url';
+import { defineConfig, type Options } from 'tsup';
+
+interface Manifest {
+  name: string;
+  exports: Record<string, unknown>;
+  bin?: Record<string, string>;
+}
+
+const root = (path: string): string => fileURLToPath(new URL(path, import.meta.url));
+const readJson = <T>(path: string): T => JSON.parse(readFileSync(path, 'utf8')) as T;
+
+// One configuration builds the root bundle and each package, whichever is the working directory.
+const manifest = readJson<Manifest>('package.json');
+const { paths } = readJson<{ compilerOptions: { paths: Record<string, [string]> } }>(
+  root('tsconfig.json'),
+).compilerOptions;
+
+const publicEntries: Record<string, string> = {};
+for (const subpath of Object.keys(manifest.exports)) {
+  const source = paths[manifest.name + subpath.slice(1)];
+  if (source) publicEntries[subpath.slice(2) || 'index'] = root(source[0]);
+}
+
+const programs: Record<string, string> = manifest.bin
+  ? { cli: root('packages/cli/src/index.ts') }
+  : {};
+
+const shared: Options = {
+  tsconfig: root('tsconfig.json'),
+  target: 'node20',
+  splitting: true,
+  shims: true,
+  silent: true,
+  removeNodeProtocol: false,
+};
+
+export default defineConfig({
+  ...shared,
+  entry: { ...publicEntries, ...programs },
+  format: ['esm', 'cjs'],
+  clean: true,
+  dts: process.env.TIDEMARK_SKIP_TYPES ? false : { entry: publicEntries },
+});
