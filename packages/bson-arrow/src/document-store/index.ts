@@ -1,1 +1,1 @@
-export {};
+export type * from './backend.js';

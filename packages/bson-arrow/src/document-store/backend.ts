@@ -1,0 +1,91 @@
+import type { RawDocuments } from '../bson/raw-documents.js';
+
+/** A filter, stage or other BSON document as JavaScript values. */
+export type Document = Record<string, unknown>;
+
+/** What a store knows about one collection. */
+export interface CollectionInfo {
+  readonly type: 'collection' | 'view' | 'timeseries';
+  /** What `create` was given: validator, collation, capped and so on. */
+  readonly options: Document;
+}
+
+/** How an aggregation runs. */
+export interface AggregateOptions {
+  signal?: AbortSignal;
+  /** The most documents in one chunk. */
+  batchSize?: number;
+  hint?: string | Document;
+  collation?: Document;
+  comment?: string;
+  allowDiskUse?: boolean;
+  maxTimeMS?: number;
+  readPreference?: { mode: string; tags?: Record<string, string>[] };
+  readConcern?: { level: string; atClusterTime?: unknown };
+}
+
+/**
+ * One of MongoDB's write commands. Its `statements` are documents for `insert`,
+ * `{ q, u, upsert }` for `update` (a replacement or a `$set`) and `{ q, limit }` for `delete`.
+ */
+export interface WriteCommand {
+  readonly kind: 'insert' | 'update' | 'delete';
+  readonly collection: string;
+  readonly statements: RawDocuments;
+  readonly ordered: boolean;
+  readonly comment?: string;
+  readonly writeConcern?: { w?: number | string; j?: boolean; wtimeout?: number };
+  /** Whether sending it twice does no harm, so that a passing fault may be retried. */
+  readonly repeatable: boolean;
+  readonly signal?: AbortSignal;
+}
+
+/** The answer to a {@link WriteCommand}, with MongoDB's error codes. */
+export interface WriteReply {
+  /** Documents inserted, matched, upserted or deleted. */
+  readonly n: number;
+  readonly upserted: number;
+  readonly errors: readonly { index: number; code: number; message: string }[];
+  readonly writeConcernError?: string;
+}
+
+/** The reading half of a document store. */
+export interface ReadBackend {
+  listCollections(signal?: AbortSignal): Promise<string[]>;
+  /** Undefined where the collection does not exist. */
+  describe(collection: string, signal?: AbortSignal): Promise<CollectionInfo | undefined>;
+  /** Chunks of at most about 16 MiB. Ending the iteration releases the cursor. */
+  aggregate(
+    collection: string,
+    stages: readonly Document[],
+    options: AggregateOptions,
+  ): AsyncIterable<RawDocuments>;
+  /** The count and mean size in bytes of the documents, where they are known without a scan. */
+  statistics(
+    collection: string,
+    signal?: AbortSignal,
+  ): Promise<{ count: number; averageSize: number } | undefined>;
+  /** The shard key and the lower bound of each chunk, in order. Undefined if not sharded. */
+  chunks?(collection: string): Promise<{ key: Document; bounds: Document[] } | undefined>;
+  /** A time that `readConcern.atClusterTime` accepts. */
+  clusterTime?(): Promise<unknown>;
+}
+
+/** The writing half of a document store. */
+export interface WriteBackend {
+  write(command: WriteCommand): Promise<WriteReply>;
+  /** Resolves to false if the collection exists already. */
+  create(collection: string, options: Document): Promise<boolean>;
+  drop(collection: string): Promise<void>;
+  /** Atomic. Resolves to false if `to` exists and `overwrite` is off. */
+  rename(from: string, to: string, overwrite: boolean): Promise<boolean>;
+  /** Index specifications as `listIndexes` gives them, without the one on `_id`. */
+  indexes(collection: string): Promise<Document[]>;
+  createIndexes(collection: string, indexes: readonly Document[]): Promise<void>;
+}
+
+/** The few operations in which document stores differ. */
+export interface DocumentBackend {
+  readonly reads: ReadBackend;
+  readonly writes: WriteBackend;
+}
