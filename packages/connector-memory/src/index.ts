@@ -1,1 +1,1 @@
-export {};
+export { MemoryHWMStore } from './marks/memory-hwm-store.js';

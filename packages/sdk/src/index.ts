@@ -5,3 +5,6 @@ export { redact } from './text/redact.js';
 export { suggest } from './text/suggest.js';
 export { isDocumentSchema, subtypeOf, taggedField, tagOf } from './arrow/tags.js';
 export type { TypeTag } from './arrow/tags.js';
+export { HWMStore } from './ports/hwm-store.js';
+export type { HWMStoreOptions } from './ports/hwm-store.js';
+export type { HWM, HWMHistoryEntry, HWMLease, HWMRecord, Mark, MarkType } from './marks/record.js';

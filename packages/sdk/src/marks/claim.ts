@@ -1,0 +1,159 @@
+import { randomBytes, randomUUID } from 'node:crypto';
+import { TidemarkError } from '../errors.js';
+import type { HWMStore } from '../ports/hwm-store.js';
+import { leaseFor, throwIfHeld } from './holder.js';
+import type { HWM, Mark } from './record.js';
+
+/** What a mark is a position in. */
+export interface MarkIdentity {
+  readonly source: string;
+  readonly field: string;
+}
+
+/** How far a job has come. */
+export interface Position {
+  readonly mark: Mark | null;
+  readonly state?: Readonly<Record<string, unknown>>;
+}
+
+export interface ClaimOptions {
+  /** How long the claim outlives its last heartbeat, in milliseconds. */
+  leaseMs?: number;
+  signal?: AbortSignal;
+}
+
+const DEFAULT_LEASE_MS = 15_000;
+
+/** Epoch seconds, a counter and random digits, so that keys sort in the order of their commits. */
+function keyAfter(previous: string | undefined): string {
+  const now = Math.floor(Date.now() / 1000) * 0x10000;
+  const order = Math.max(now, previous ? parseInt(previous.slice(0, 12), 16) + 1 : 0);
+  return order.toString(16).padStart(12, '0') + randomBytes(6).toString('hex');
+}
+
+function checkIdentity(stored: HWM | undefined, { source, field }: MarkIdentity): void {
+  // A run that never saved, say over a misspelt field, does not bind the name.
+  if (!stored || (stored.savedAt === undefined && stored.mark === null)) return;
+  if (stored.source === source && stored.field === field) return;
+  const quote = JSON.stringify;
+  throw new TidemarkError(
+    'MARK_CONFLICT',
+    `The mark ${quote(stored.name)} belongs to ${quote(stored.field)} of ${quote(stored.source)}, not to ${quote(field)} of ${quote(source)}. Give this job another name, or reset the mark.`,
+    { details: { name: stored.name, source: stored.source, field: stored.field } },
+  );
+}
+
+/** One run's hold on a mark. Every write is a compare-and-set, so a run that lost it cannot save. */
+export class Claim {
+  private queue: Promise<unknown> = Promise.resolve();
+  private readonly heartbeat: NodeJS.Timeout;
+  private readonly lost = new AbortController();
+
+  constructor(
+    private readonly store: HWMStore,
+    private held: HWM,
+    private readonly owner: string,
+    private readonly leaseMs: number,
+  ) {
+    // A failed heartbeat is tried again by the next; `confirm` and `advance` report what lasts.
+    this.heartbeat = setInterval(() => void this.confirm().catch(() => {}), leaseMs / 3).unref();
+  }
+
+  /** Where the last run stopped. Undefined on the first run. */
+  get position(): Position | undefined {
+    const { mark, state, savedAt } = this.held;
+    return savedAt === undefined && mark === null ? undefined : { mark, state };
+  }
+
+  /** The same, across crashes, until `advance` follows a commit. */
+  get commitKey(): string {
+    return this.held.commitKey!;
+  }
+
+  /** Fires, with the `MARK_LOCKED` error as its reason, once the mark is seen to be lost. */
+  get signal(): AbortSignal {
+    return this.lost.signal;
+  }
+
+  /** Renews the lease or throws `MARK_LOCKED`. Call it just before the target commits. */
+  confirm(): Promise<void> {
+    return this.write({});
+  }
+
+  /** Saves the position. Pass `keepKey` where nothing was committed under the present key. */
+  advance({ mark, state }: Position, { keepKey = false } = {}): Promise<void> {
+    const commitKey = keepKey ? this.commitKey : keyAfter(this.commitKey);
+    return this.write({ mark, state, commitKey, savedAt: new Date().toISOString() });
+  }
+
+  /** Frees the mark. It never throws, since a lease that stays behind expires. */
+  async release(): Promise<void> {
+    clearInterval(this.heartbeat);
+    await this.write({ lease: undefined }).catch(() => {});
+  }
+
+  private write(change: Partial<HWM>): Promise<void> {
+    const done = this.queue.then(() => this.swap(change));
+    this.queue = done.catch(() => {});
+    return done;
+  }
+
+  private async swap(change: Partial<HWM>): Promise<void> {
+    while (this.held.lease && !this.signal.aborted) {
+      const lease = leaseFor(this.owner, this.leaseMs);
+      const next = { ...this.held, revision: randomUUID(), lease, ...change };
+      if (await this.store.set(next, this.held.revision)) {
+        this.held = next;
+        return;
+      }
+      // Still ours where an earlier write was stored but its answer never came.
+      const stored = await this.store.get(this.held.name);
+      if (stored?.lease?.owner !== this.owner || stored.revision === this.held.revision) break;
+      this.held = stored;
+    }
+    clearInterval(this.heartbeat);
+    const error = new TidemarkError(
+      'MARK_LOCKED',
+      `This run no longer holds the mark ${JSON.stringify(this.held.name)}: another run took it over, or it was set or reset. The mark was not moved.`,
+      { retryable: true, details: { name: this.held.name } },
+    );
+    this.lost.abort(error);
+    throw error;
+  }
+}
+
+/** Takes the mark for one run, or throws `MARK_LOCKED` or `MARK_CONFLICT`. */
+export async function claim(
+  store: HWMStore,
+  name: string,
+  identity: MarkIdentity,
+  { leaseMs = DEFAULT_LEASE_MS, signal }: ClaimOptions = {},
+): Promise<Claim> {
+  const owner = randomUUID();
+  for (let attempt = 0; attempt < 5; attempt++) {
+    const stored = await store.get(name, { signal });
+    if (stored?.lease?.owner === owner) return new Claim(store, stored, owner, leaseMs);
+    checkIdentity(stored, identity);
+    throwIfHeld(stored);
+    const inherited = stored?.source === identity.source ? stored.commitKey : undefined;
+    const held: HWM = {
+      name,
+      source: identity.source,
+      field: identity.field,
+      mark: stored?.mark ?? null,
+      savedAt: stored?.savedAt,
+      state: stored?.state,
+      commitKey: inherited ?? keyAfter(undefined),
+      revision: randomUUID(),
+      lease: leaseFor(owner, leaseMs),
+    };
+    if (await store.set(held, stored?.revision, { signal })) {
+      return new Claim(store, held, owner, leaseMs);
+    }
+  }
+  throw new TidemarkError(
+    'MARK_LOCKED',
+    `Other runs keep changing the mark ${JSON.stringify(name)}. Wait for them to finish.`,
+    { retryable: true, details: { name } },
+  );
+}

@@ -1,0 +1,43 @@
+import { readFileSync, readlinkSync } from 'node:fs';
+import { hostname } from 'node:os';
+import { TidemarkError } from '../errors.js';
+import type { HWM, HWMLease } from './record.js';
+
+let machine: string | undefined;
+
+/** Names the set of processes in which this one's pid has a meaning. */
+function thisMachine(): string {
+  try {
+    machine ??= `${readFileSync('/proc/sys/kernel/random/boot_id', 'utf8').trim()} ${readlinkSync('/proc/self/ns/pid')}`;
+  } catch {
+    machine = process.platform;
+  }
+  return machine;
+}
+
+export function leaseFor(owner: string, milliseconds: number): HWMLease {
+  const expiresAt = new Date(Date.now() + milliseconds).toISOString();
+  return { owner, host: hostname(), machine: thisMachine(), pid: process.pid, expiresAt };
+}
+
+function isKnownDead(lease: HWMLease): boolean {
+  if (lease.host !== hostname() || lease.machine !== thisMachine()) return false;
+  try {
+    process.kill(lease.pid, 0);
+    return false;
+  } catch (error) {
+    return (error as NodeJS.ErrnoException).code === 'ESRCH';
+  }
+}
+
+/** Throws `MARK_LOCKED` if a run that may be alive holds the mark. */
+export function throwIfHeld(hwm: HWM | undefined): void {
+  if (!hwm?.lease) return;
+  const { name, lease } = hwm;
+  if (Date.parse(lease.expiresAt) <= Date.now() || isKnownDead(lease)) return;
+  throw new TidemarkError(
+    'MARK_LOCKED',
+    `Another run holds the mark ${JSON.stringify(name)}: process ${lease.pid} on ${lease.host}. Wait for it to finish. If it has died, the mark is free at ${lease.expiresAt}.`,
+    { retryable: true, details: { name, pid: lease.pid, host: lease.host } },
+  );
+}
