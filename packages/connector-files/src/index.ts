@@ -1,1 +1,2 @@
-export {};
+export { FileHWMStore } from './marks/file-hwm-store.js';
+export type { FileHWMStoreOptions } from './marks/file-hwm-store.js';

@@ -8,3 +8,6 @@ export type { TypeTag } from './arrow/tags.js';
 export { HWMStore } from './ports/hwm-store.js';
 export type { HWMStoreOptions } from './ports/hwm-store.js';
 export type { HWM, HWMHistoryEntry, HWMLease, HWMRecord, Mark, MarkType } from './marks/record.js';
+export type { MarkInput } from './marks/mark-input.js';
+export { resetMark, setMark } from './marks/set-mark.js';
+export type { SetMarkOptions } from './marks/set-mark.js';
