@@ -1,6 +1,6 @@
 import type { ByteSink } from '../bson/byte-sink.js';
 import * as T from '../bson/types.js';
-import { valueEnd } from '../bson/walk.js';
+import { elementsOf } from '../bson/walk.js';
 import { type FromText, INVALID, writeSafeInt64 } from './scalars.js';
 
 /** A parsed value that a wrapper or a shell constructor is about to turn into another. */
@@ -34,16 +34,11 @@ export class Operand {
   /** The members of a document or an array, in order. Other values have none. */
   members(): [name: string, value: Operand][] {
     const { type, payload } = this;
-    const members: [string, Operand][] = [];
-    if (type !== T.DOCUMENT && type !== T.ARRAY) return members;
-    for (let at = 4; at < payload.length - 1;) {
-      const start = payload.indexOf(0, at + 1) + 1;
-      const end = valueEnd(payload, payload[at]!, start, payload.length - 1);
-      const value = new Operand(payload[at]!, payload.subarray(start, end));
-      members.push([payload.toString('utf8', at + 1, start - 1), value]);
-      at = end;
-    }
-    return members;
+    if (type !== T.DOCUMENT && type !== T.ARRAY) return [];
+    return elementsOf(payload).map((element) => [
+      element.name,
+      new Operand(element.type, payload.subarray(element.offset, element.end)),
+    ]);
   }
 
   /** The named members of a document that has exactly those, and otherwise nothing. */

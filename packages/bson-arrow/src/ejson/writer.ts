@@ -1,7 +1,7 @@
-import { TidemarkError } from '@tidemark/sdk';
 import { asBuffer, ByteSink } from '../bson/byte-sink.js';
 import { formatDecimal128, readDecimal128 } from '../bson/decimal128.js';
 import * as T from '../bson/types.js';
+import { documentEnd, int32At, malformed, nameEnd, tooDeep } from '../bson/walk.js';
 import * as C from './ascii.js';
 import { ISO_DATE_LIMIT, writeIsoDate } from './dates.js';
 import { writeAscii, writeDouble, writeHex, writeInteger, writeQuoted } from './json-tokens.js';
@@ -66,7 +66,7 @@ class JsonWriter {
         writeHex(out, bytes, at, within(at, 12, limit));
         return this.close('"}', at + 12);
       case T.BOOLEAN:
-        if (bytes[at]! > 1) malformed('a boolean is neither 0 nor 1', at);
+        if (bytes[at]! > 1) throw malformed('a boolean is neither 0 nor 1', at);
         return this.close(bytes[at] ? 'true' : 'false', within(at, 1, limit));
       case T.NULL:
         return this.close('null', at);
@@ -109,7 +109,7 @@ class JsonWriter {
         writeAscii(out, '{"$code":');
         const scope = this.close(',"$scope":', this.string(at + 4, end));
         if (this.container(false, scope, end, depth + 1) !== end)
-          malformed('code has the wrong length', at);
+          throw malformed('code has the wrong length', at);
         return this.close('}', end);
       }
       case T.DB_POINTER: {
@@ -124,24 +124,18 @@ class JsonWriter {
       case T.MAX_KEY:
         return this.close('{"$maxKey":1}', at);
       default:
-        return malformed(`${T.typeName(type)} is not a BSON type`, at);
+        throw malformed(`${T.typeName(type)} is not a BSON type`, at);
     }
   }
 
   private container(isArray: boolean, start: number, limit: number, depth: number): number {
     const { out, bytes } = this;
-    if (depth > T.MAX_DEPTH) {
-      throw new TidemarkError(
-        'LIMIT_EXCEEDED',
-        `The document is nested more than ${T.MAX_DEPTH} levels deep.`,
-      );
-    }
-    const last = within(start, this.int32(start, limit), limit) - 1;
-    if (last < start + 4 || bytes[last] !== 0) malformed('a document has the wrong length', start);
+    if (depth > T.MAX_DEPTH) throw tooDeep();
+    const last = documentEnd(bytes, start, limit) - 1;
     out.byte(isArray ? C.OPEN_BRACKET : C.OPEN_BRACE);
     for (let at = start + 4; at < last;) {
       if (at > start + 4) out.byte(C.COMMA);
-      const valueAt = isArray ? this.nameEnd(at + 1, last) + 1 : this.key(at + 1, last);
+      const valueAt = isArray ? nameEnd(this.bytes, at + 1, last) + 1 : this.key(at + 1, last);
       at = this.value(bytes[at]!, valueAt, last, depth);
     }
     out.byte(isArray ? C.CLOSE_BRACKET : C.CLOSE_BRACE);
@@ -151,7 +145,7 @@ class JsonWriter {
   private key(at: number, limit: number): number {
     const { out, bytes } = this;
     if (bytes[at] === C.DOLLAR) {
-      const end = this.nameEnd(at, limit);
+      const end = nameEnd(this.bytes, at, limit);
       // The same key to any JSON reader, but the parser never takes an escaped `$` for a wrapper.
       if (wrapperNamed(bytes, at, end))
         return this.close(`"\\u0024${bytes.toString('latin1', at + 1, end)}":`, end + 1);
@@ -162,22 +156,18 @@ class JsonWriter {
   }
 
   private name(at: number, limit: number): number {
-    const end = this.nameEnd(at, limit);
-    if (!writeQuoted(this.out, this.bytes, at, end)) malformed('a name is not valid UTF-8', at);
+    const end = nameEnd(this.bytes, at, limit);
+    if (!writeQuoted(this.out, this.bytes, at, end))
+      throw malformed('a name is not valid UTF-8', at);
     return end + 1;
-  }
-
-  private nameEnd(start: number, limit: number): number {
-    const { bytes } = this;
-    for (let at = start; at < limit; at++) if (bytes[at] === 0) return at;
-    return malformed('a name has no end', start);
   }
 
   private string(at: number, limit: number): number {
     const end = within(at + 4, this.int32(at, limit), limit);
-    if (end === at + 4 || this.bytes[end - 1] !== 0) malformed('a string has the wrong length', at);
+    if (end === at + 4 || this.bytes[end - 1] !== 0)
+      throw malformed('a string has the wrong length', at);
     if (!writeQuoted(this.out, this.bytes, at + 4, end - 1))
-      malformed('a string is not valid UTF-8', at);
+      throw malformed('a string is not valid UTF-8', at);
     return end;
   }
 
@@ -204,7 +194,7 @@ class JsonWriter {
     const end = within(at + 5, size, limit);
     const old = bytes[at + 4] === T.OLD_BINARY_SUBTYPE;
     if (old && this.int32(at + 5, end) !== size - 4)
-      malformed('binary data has the wrong length', at);
+      throw malformed('binary data has the wrong length', at);
     writeAscii(out, '{"$binary":{"base64":"');
     const base64 = bytes.toString('base64', at + (old ? 9 : 5), end);
     out.reserve(base64.length);
@@ -215,9 +205,8 @@ class JsonWriter {
   }
 
   private int32(at: number, limit: number): number {
-    const { bytes } = this;
     within(at, 4, limit);
-    return bytes[at]! | (bytes[at + 1]! << 8) | (bytes[at + 2]! << 16) | (bytes[at + 3]! << 24);
+    return int32At(this.bytes, at);
   }
 
   private roundedInt64(at: number, limit: number): number {
@@ -231,10 +220,7 @@ class JsonWriter {
 }
 
 function within(at: number, size: number, limit: number): number {
-  if (size < 0 || at + size > limit) malformed('a value runs past the end of its document', at);
+  if (size < 0 || at + size > limit)
+    throw malformed('a value runs past the end of its document', at);
   return at + size;
-}
-
-function malformed(reason: string, offset: number): never {
-  throw new TidemarkError('MALFORMED_DATA', `Malformed BSON: ${reason}.`, { details: { offset } });
 }
