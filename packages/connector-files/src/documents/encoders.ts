@@ -1,0 +1,64 @@
+import { ByteSink, DOCUMENT, type RawDocuments, writeJson } from '@tidemark/bson-arrow';
+
+const NEWLINE = 0x0a;
+const COMMA = 0x2c;
+const OPEN_BRACKET = 0x5b;
+
+/** Turns documents into the bytes of one file. Each result is the caller's to keep. */
+export interface DocumentEncoder {
+  encode(documents: RawDocuments): Uint8Array;
+  /** What must follow the last document. */
+  end(): Uint8Array;
+}
+
+/** Extended JSON, one document on each line. */
+export function jsonLinesEncoder(): DocumentEncoder {
+  return {
+    encode(documents) {
+      const out = sinkFor(documents, 1.5);
+      for (const start of documents.starts) {
+        writeJson(out, documents.bytes, DOCUMENT, start, 'exact');
+        out.byte(NEWLINE);
+      }
+      return out.written();
+    },
+    end: () => new Uint8Array(),
+  };
+}
+
+/** Extended JSON as one array, with one document on each line. */
+export function jsonArrayEncoder(): DocumentEncoder {
+  let opened = false;
+  return {
+    encode(documents) {
+      const out = sinkFor(documents, 1.5);
+      for (const start of documents.starts) {
+        out.byte(opened ? COMMA : OPEN_BRACKET);
+        out.byte(NEWLINE);
+        opened = true;
+        writeJson(out, documents.bytes, DOCUMENT, start, 'exact');
+      }
+      return out.written();
+    },
+    end: () => Buffer.from(opened ? '\n]\n' : '[]\n'),
+  };
+}
+
+/** BSON documents end to end, as mongodump writes them. */
+export function bsonEncoder(): DocumentEncoder {
+  return {
+    encode(documents) {
+      const { bytes, starts } = documents;
+      const out = sinkFor(documents, 1);
+      for (const start of starts) out.copy(bytes, start, start + bytes.readInt32LE(start));
+      return out.written();
+    },
+    end: () => new Uint8Array(),
+  };
+}
+
+function sinkFor({ bytes, starts }: RawDocuments, growth: number): ByteSink {
+  return new ByteSink(
+    Math.ceil(growth * starts.reduce((sum, at) => sum + bytes.readInt32LE(at), 0)),
+  );
+}

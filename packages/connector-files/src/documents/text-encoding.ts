@@ -1,0 +1,98 @@
+import { isUtf8 } from 'node:buffer';
+import { createReadStream } from 'node:fs';
+import { isTidemarkError, messageOf, TidemarkError } from '@tidemark/sdk';
+import { ByteWindow } from './byte-window.js';
+
+const MAX_TEXT_FILE_BYTES = 16 * 1024 * 1024;
+
+/** First bytes, in hex, of what is not text that we read. */
+const REFUSED: readonly [start: RegExp, what: string][] = [
+  [/^(fffe0000|0000feff|..000000..000000|000000..000000)/, 'UTF-32 text or binary data'],
+  [/^1f8b/, 'compressed with gzip'],
+  [/^504b0304/, 'a zip archive or a spreadsheet'],
+  [/^50415231/, 'a Parquet file'],
+  [/^(4152524f5731|ffffffff)/, 'Arrow data'],
+];
+
+function encodingOf(bytes: Buffer, name: string): 'utf-8' | 'utf-16le' | 'utf-16be' {
+  const start = bytes.toString('hex', 0, 8);
+  const refused = REFUSED.find(([pattern]) => pattern.test(start));
+  if (refused) {
+    throw new TidemarkError(
+      'UNSUPPORTED',
+      `${name} is ${refused[1]}, where text in UTF-8 or UTF-16 was expected.`,
+    );
+  }
+  // Without a byte-order mark, the zero half of the first character shows the order.
+  if (/^(fffe|..00)/.test(start)) return 'utf-16le';
+  return /^(feff|00)/.test(start) ? 'utf-16be' : 'utf-8';
+}
+
+/** UTF-8 or UTF-16 text as UTF-8, without a byte-order mark. UTF-8 is passed on unchecked. */
+export async function* asUtf8(
+  stream: AsyncIterable<Uint8Array>,
+  name: string,
+): AsyncIterable<Uint8Array> {
+  const window = new ByteWindow(stream);
+  try {
+    await window.advance(0);
+    const encoding = encodingOf(window.bytes, name);
+    const decoder = encoding === 'utf-8' ? undefined : new TextDecoder(encoding, { fatal: true });
+    for (let skip = window.bytes.toString('hex', 0, 3) === 'efbbbf' ? 3 : 0; ; skip = 0) {
+      yield decoder ? transcode(decoder, window, name) : window.bytes.subarray(skip);
+      if (window.complete) return;
+      await window.advance(window.bytes.length);
+    }
+  } finally {
+    await window.close();
+  }
+}
+
+function transcode(
+  decoder: InstanceType<typeof TextDecoder>,
+  window: ByteWindow,
+  name: string,
+): Buffer {
+  try {
+    return Buffer.from(decoder.decode(window.bytes, { stream: !window.complete }));
+  } catch (cause) {
+    throw new TidemarkError(
+      'MALFORMED_DATA',
+      `${name} starts as UTF-16, but is cut short or damaged.`,
+      { cause },
+    );
+  }
+}
+
+/** Reads a small text file, such as a schema, in UTF-8 or UTF-16. Every line break becomes `\n`. */
+export async function readTextFile(path: string): Promise<string> {
+  const parts: Uint8Array[] = [];
+  let size = 0;
+  try {
+    for await (const part of asUtf8(createReadStream(path), path)) {
+      parts.push(part);
+      size += part.length;
+      if (size > MAX_TEXT_FILE_BYTES) {
+        throw new TidemarkError(
+          'LIMIT_EXCEEDED',
+          `${path} is larger than ${MAX_TEXT_FILE_BYTES / 2 ** 20} MiB, the limit for a file of settings.`,
+        );
+      }
+    }
+  } catch (cause) {
+    if (isTidemarkError(cause)) throw cause;
+    throw (cause as NodeJS.ErrnoException).code === 'ENOENT'
+      ? new TidemarkError('SOURCE_NOT_FOUND', `There is no file ${path}. Check the path.`, {
+          cause,
+        })
+      : new TidemarkError('READ_FAILED', `Cannot read ${path}: ${messageOf(cause)}.`, { cause });
+  }
+  const bytes = Buffer.concat(parts);
+  const text = bytes.toString().replace(/\r\n?/g, '\n');
+  if (isUtf8(bytes)) return text;
+  const line = text.slice(0, text.indexOf('\ufffd')).split('\n').length;
+  throw new TidemarkError(
+    'MALFORMED_DATA',
+    `${path}, line ${line}: The text is not valid UTF-8; save it as UTF-8 or UTF-16.`,
+  );
+}
