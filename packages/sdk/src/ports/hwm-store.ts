@@ -1,3 +1,4 @@
+import { defineSlots, inheritSlots } from '@tidemark/hooks';
 import { throwIfAborted } from '../errors.js';
 import { checkRecord, flawOf, RECORD_VERSION } from '../marks/record.js';
 import type { HWM, HWMHistoryEntry, HWMRecord } from '../marks/record.js';
@@ -23,6 +24,7 @@ export abstract class HWMStore {
   constructor(options: HWMStoreOptions = {}) {
     checkCount('historyLimit', options.historyLimit);
     this.historyLimit = options.historyLimit ?? 100;
+    inheritSlots(this);
   }
 
   /** The record as it was saved, or undefined if there is none. */
@@ -106,3 +108,5 @@ export abstract class HWMStore {
     return [...added, ...history].slice(0, this.historyLimit);
   }
 }
+
+defineSlots(HWMStore, ['get', 'set'], { id: 'tidemark.HWMStore' });
