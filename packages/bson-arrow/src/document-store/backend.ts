@@ -78,7 +78,14 @@ export interface WriteBackend {
   create(collection: string, options: Document): Promise<boolean>;
   drop(collection: string): Promise<void>;
   /** Atomic. Resolves to false if `to` exists and `overwrite` is off. */
-  rename(from: string, to: string, overwrite: boolean): Promise<boolean>;
+  rename(
+    from: string,
+    to: string,
+    overwrite: boolean,
+    writeConcern?: WriteCommand['writeConcern'],
+  ): Promise<boolean>;
+  /** A value that changes when the collection is dropped and made again. */
+  identity?(collection: string): Promise<string | undefined>;
   /** Index specifications as `listIndexes` gives them, without the one on `_id`. */
   indexes(collection: string): Promise<Document[]>;
   createIndexes(collection: string, indexes: readonly Document[]): Promise<void>;

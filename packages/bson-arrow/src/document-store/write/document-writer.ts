@@ -1,0 +1,133 @@
+import type { CommitReport, Json, Writer, WriterRequest } from '@tidemark/sdk';
+import { isTidemarkError } from '@tidemark/sdk';
+import type { RecordBatch } from 'apache-arrow';
+import type { DocumentBackend } from '../backend.js';
+import { openDestination, type Destination } from './destination.js';
+import { BatchEncoder } from './encoder.js';
+import { Loader } from './loader.js';
+import { parseWriteOptions, type WriteSettings } from './options.js';
+import { PartWriter, TICKET_VERSION, type Receipt, type Ticket } from './part-writer.js';
+import { SECOND_NULL_KEY } from './runs.js';
+import { commandBase } from './sender.js';
+import { readSpool } from './spool.js';
+import { dropAbandoned, Staging } from './staging.js';
+import { Tally } from './tally.js';
+
+/** A whole write to a collection, or the coordinator of a shared one. */
+class DocumentWriter implements Writer {
+  private readonly tally: Tally;
+  private readonly encoder: BatchEncoder;
+  private readonly loader: Loader;
+  private spool: Staging | undefined;
+
+  constructor(
+    private readonly backend: DocumentBackend,
+    private readonly request: WriterRequest,
+    private readonly settings: WriteSettings,
+    private readonly destination: Destination,
+  ) {
+    const base = commandBase(destination.collection, request, settings);
+    const where = { ...destination, commitKey: request.commitKey };
+    this.tally = new Tally(request.target, destination.staging !== undefined);
+    this.encoder = new BatchEncoder(settings);
+    this.loader = new Loader(backend.writes, base, settings, where, this.tally);
+  }
+
+  get restartable(): boolean {
+    return this.destination.staging !== undefined || !this.inserts;
+  }
+
+  get rowsPublished(): number {
+    return this.tally.visibleRows;
+  }
+
+  private get inserts(): boolean {
+    return this.destination.timeseries || this.settings.operationType === 'insert';
+  }
+
+  async write(batch: RecordBatch): Promise<void> {
+    const documents = this.encoder.encode(batch);
+    await this.counting(() => this.loader.load(documents));
+  }
+
+  async share(): Promise<Json> {
+    const { staging, shortcuts, uniqueKey } = this.destination;
+    if (!staging) await dropAbandoned(this.backend, this.request);
+    this.spool ??= await Staging.create(this.backend, this.request);
+    const ticket: Ticket = {
+      version: TICKET_VERSION,
+      staging: staging?.name,
+      spool: this.spool.name,
+      direct: uniqueKey && !this.inserts,
+      shortcuts: { ...shortcuts },
+    };
+    return ticket;
+  }
+
+  async commit(receipts: readonly Json[] = []): Promise<CommitReport> {
+    const { target, ifExists } = this.request;
+    const { staging, existed, timeseries } = this.destination;
+    await this.counting(async () => {
+      await this.collect(receipts as readonly Receipt[]);
+      await this.loader.finish();
+    });
+    if (staging) {
+      await staging.publish(target, ifExists === 'replace', this.settings.writeConcern);
+    } else if (!existed) {
+      if (this.tally.counts.written === 0) await this.backend.writes.create(target, {});
+    } else if (!timeseries && !this.settings.keyFields) {
+      await this.loader.removeLeftovers();
+    }
+    const notices = [...this.destination.notices, ...this.encoder.notices, ...this.tally.notices()];
+    // The rows are published, so a failure to tidy up must not fail the write.
+    await this.spool?.discard().catch(() => {
+      notices.push(`The staging collection ${this.spool!.name.collection} could not be dropped.`);
+    });
+    const { valuesConverted } = this.encoder;
+    return { rowsWritten: this.tally.counts.written, valuesConverted, notices };
+  }
+
+  async abort(): Promise<void> {
+    await this.loader.stop();
+    await this.spool?.discard();
+    await this.destination.staging?.discard();
+  }
+
+  private async collect(receipts: readonly Receipt[]): Promise<void> {
+    if (!this.spool) return;
+    await this.spool.checkIntact();
+    for (const { counts } of receipts) this.tally.add(counts);
+    if (receipts.filter(({ counts }) => counts.nullKeys > 0).length > 1) {
+      throw this.tally.error(`a row was refused: ${SECOND_NULL_KEY}`);
+    }
+    for (const { spooled } of receipts) {
+      for await (const documents of readSpool(this.backend, this.spool.name.collection, spooled)) {
+        await this.loader.load(documents);
+      }
+    }
+  }
+
+  /** Gives a failed command the count of the rows that had been written. */
+  private async counting(action: () => Promise<void>): Promise<void> {
+    try {
+      await action();
+    } catch (cause) {
+      if (!isTidemarkError(cause) || 'rowsWritten' in cause || cause.code === 'ABORTED')
+        throw cause;
+      await this.loader.stop();
+      if (cause.code !== 'WRITE_FAILED' && this.tally.visibleRows === 0) throw cause;
+      throw this.tally.error(cause.message, { cause, retryable: cause.retryable });
+    }
+  }
+}
+
+/** Starts a write to a document store, or a part of a shared one. */
+export async function openDocumentWriter(
+  backend: DocumentBackend,
+  request: WriterRequest,
+): Promise<Writer> {
+  const settings = parseWriteOptions(request.options ?? {});
+  if (request.part) return new PartWriter(backend, request, settings);
+  const destination = await openDestination(backend, request, settings);
+  return new DocumentWriter(backend, request, settings, destination);
+}
