@@ -11,3 +11,11 @@ export type { HWM, HWMHistoryEntry, HWMLease, HWMRecord, Mark, MarkType } from '
 export type { MarkInput } from './marks/mark-input.js';
 export { resetMark, setMark } from './marks/set-mark.js';
 export type { SetMarkOptions } from './marks/set-mark.js';
+export { useHooks } from './hooks/hook-set.js';
+export type { HookSet } from './hooks/hook-set.js';
+export { createContainer } from './plugins/container.js';
+export type { ContainerOptions, TidemarkContainer } from './plugins/container.js';
+export { importPlugin } from './plugins/import-plugin.js';
+export type { ConnectorFactory, OpenedAddress, Plugin, StoreFactory } from './plugins/plugin.js';
+export { token, TOKENS } from './plugins/tokens.js';
+export type { Token } from './plugins/tokens.js';

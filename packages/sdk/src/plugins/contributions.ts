@@ -1,0 +1,66 @@
+import type { Container } from 'inversify';
+import { TidemarkError } from '../errors.js';
+import { invalidOption } from '../options.js';
+import { suggest } from '../text/suggest.js';
+import type { Plugin } from './plugin.js';
+import { TOKENS, type Token } from './tokens.js';
+
+const NOUNS = {
+  connector: 'connector for the scheme',
+  storeFactory: 'store for the scheme',
+  partitioner: 'partitioner',
+  transform: 'transform',
+};
+type Kind = keyof typeof NOUNS;
+type Service<K extends Kind> = ReturnType<(typeof TOKENS)[K]> extends Token<infer S> ? S : never;
+
+/** What plugins have bound in a container, and who claimed each name. */
+export class Contributions {
+  private readonly claims: Record<Kind, Map<string, string>> = {
+    connector: new Map(),
+    storeFactory: new Map(),
+    partitioner: new Map(),
+    transform: new Map(),
+  };
+
+  constructor(private readonly container: Container) {}
+
+  add(plugin: Plugin): void {
+    for (const factory of plugin.connectors ?? []) {
+      for (const scheme of factory.schemes) this.claim(plugin, 'connector', scheme, factory);
+    }
+    for (const factory of plugin.stores ?? []) {
+      for (const scheme of factory.schemes) this.claim(plugin, 'storeFactory', scheme, factory);
+    }
+    for (const [name, partitioner] of Object.entries(plugin.partitioners ?? {})) {
+      this.claim(plugin, 'partitioner', name, partitioner);
+    }
+    for (const [name, transform] of Object.entries(plugin.transforms ?? {})) {
+      this.claim(plugin, 'transform', name, transform);
+    }
+  }
+
+  names(kind: Kind): string[] {
+    return [...this.claims[kind].keys()];
+  }
+
+  get<K extends Kind>(kind: K, name: string): Service<K> {
+    const id: Token<unknown> = TOKENS[kind](name);
+    if (this.container.isBound(id)) return this.container.get(id) as Service<K>;
+    const missing = `No plugin offers a ${NOUNS[kind]} ${JSON.stringify(name)}.`;
+    throw invalidOption(`${missing} ${suggest(name, this.names(kind))}`);
+  }
+
+  private claim(plugin: Plugin, kind: Kind, name: string, service: unknown): void {
+    const rival = this.claims[kind].get(name);
+    if (rival !== undefined) {
+      throw new TidemarkError(
+        'PLUGIN_FAILED',
+        `The plugins "${rival}" and "${plugin.name}" both offer a ${NOUNS[kind]} "${name}". ` +
+          'Load only one of them.',
+      );
+    }
+    this.claims[kind].set(name, plugin.name);
+    this.container.bind<unknown>(TOKENS[kind](name)).toConstantValue(service);
+  }
+}
