@@ -1,0 +1,63 @@
+import { Field, makeData, RecordBatch, Schema, Struct, type Data } from 'apache-arrow';
+import { dataFromValues } from './build.js';
+import { inferFields } from './infer.js';
+import { tagOf } from './tags.js';
+import { valuesOf, type Row } from './values.js';
+
+/** A batch from one `Data` for each field of the schema. */
+export function batchOf(schema: Schema, columns: readonly Data[], length: number): RecordBatch {
+  const type = new Struct(schema.fields);
+  return new RecordBatch(schema, makeData({ type, length, nullCount: 0, children: [...columns] }));
+}
+
+/** A batch with no rows, which still tells its schema. */
+export function emptyBatch(schema: Schema): RecordBatch {
+  return batchFromRows([], schema);
+}
+
+/**
+ * A batch from plain objects. Without a schema, one is inferred from all of them. A value that its
+ * column cannot hold exactly, or a key that the schema lacks, is an error.
+ */
+export function batchFromRows(rows: readonly object[], schema?: Schema): RecordBatch {
+  const resolved = schema ?? new Schema(inferFields(rows));
+  const data = dataFromValues(new Field('', new Struct(resolved.fields), false), rows);
+  return batchOf(resolved, data.children, rows.length);
+}
+
+/** The rows of a batch as plain objects. */
+export function rowsOf<T = Row>(batch: RecordBatch): T[] {
+  return valuesOf(batch.data, new Field('', new Struct(batch.schema.fields))) as T[];
+}
+
+/** A field's type as text, with the names and tags at every depth. */
+export function describeType(field: Field): string {
+  const tag = tagOf(field);
+  if (tag) return tag === 'binary' ? `binary(${field.metadata.get('tidemark:subtype')})` : tag;
+  const children: Field[] = field.type.children ?? [];
+  if (children.length === 0) return String(field.type);
+  const kind = String(field.type).replace(/<.*/s, '');
+  const inner = children.map((child) =>
+    kind === 'Struct' ? `${child.name}: ${describeType(child)}` : describeType(child),
+  );
+  return `${kind}<${inner.join(', ')}>`;
+}
+
+/** How `actual` differs from `expected`, in words. Undefined if it does not. */
+export function schemaDifference(expected: Schema, actual: Schema): string | undefined {
+  for (let index = 0; index < Math.max(expected.fields.length, actual.fields.length); index++) {
+    const [was, is] = [expected.fields[index], actual.fields[index]];
+    if (!is) return `the column "${was!.name}" is missing`;
+    if (!was) return `the column "${is.name}" is new`;
+    if (was.name !== is.name) return `the column "${is.name}" stands where "${was.name}" stood`;
+    if (was.type === is.type && was.metadata === is.metadata) continue;
+    const [before, after] = [describeType(was), describeType(is)];
+    if (before !== after) return `the column "${is.name}" changed from ${before} to ${after}`;
+  }
+  return undefined;
+}
+
+export function isRecordBatch(value: unknown): value is RecordBatch {
+  const batch = value as Partial<RecordBatch> | null | undefined;
+  return typeof batch?.getChildAt === 'function' && Array.isArray(batch.data?.children);
+}

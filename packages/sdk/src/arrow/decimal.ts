@@ -1,0 +1,40 @@
+const DECIMAL_TEXT = /^([+-]?)(\d*)(?:\.(\d*))?(?:e([+-]?\d{1,4}))?$/i;
+
+/** The signed integer in `count` little-endian words. */
+export function readUnscaled(words: Uint32Array, start: number, count: number): bigint {
+  let value = 0n;
+  for (let index = count - 1; index >= 0; index--) {
+    value = (value << 32n) | BigInt(words[start + index]!);
+  }
+  return BigInt.asIntN(count * 32, value);
+}
+
+export function writeUnscaled(
+  words: Uint32Array,
+  start: number,
+  count: number,
+  value: bigint,
+): void {
+  for (let index = 0; index < count; index++) {
+    words[start + index] = Number(BigInt.asUintN(32, value >> BigInt(32 * index)));
+  }
+}
+
+export function decimalText(unscaled: bigint, scale: number): string {
+  if (scale <= 0) return String(unscaled * 10n ** BigInt(-scale));
+  const digits = String(unscaled < 0n ? -unscaled : unscaled).padStart(scale + 1, '0');
+  return `${unscaled < 0n ? '-' : ''}${digits.slice(0, -scale)}.${digits.slice(-scale)}`;
+}
+
+/** The unscaled integer of a decimal text. Undefined unless the type holds it exactly. */
+export function parseUnscaled(text: string, precision: number, scale: number): bigint | undefined {
+  const [, sign, whole = '', fraction = '', exponent = '0'] = DECIMAL_TEXT.exec(text) ?? [];
+  if (whole + fraction === '') return undefined;
+  const digits = BigInt(whole + fraction);
+  const shift = scale - fraction.length + Number(exponent);
+  const factor = 10n ** BigInt(Math.abs(shift));
+  if (shift < 0 && digits % factor !== 0n) return undefined;
+  const unscaled = shift < 0 ? digits / factor : digits * factor;
+  if (unscaled >= 10n ** BigInt(precision)) return undefined;
+  return sign === '-' ? -unscaled : unscaled;
+}

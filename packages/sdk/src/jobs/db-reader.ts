@@ -1,0 +1,95 @@
+import type { Schema } from 'apache-arrow';
+import type { Row } from '../arrow/values.js';
+import { TidemarkError } from '../errors.js';
+import { checkName, checkOptions } from '../options.js';
+import { checkConnection, type Abortable, type Connection } from '../ports/connection.js';
+import type { ReadRequest } from '../ports/reader.js';
+import { checkReadRequest } from '../reading/check-request.js';
+import type { BatchStream } from '../stream/batch-stream.js';
+
+/** The mark that a strategy keeps for a reader. */
+export interface HWMOptions {
+  /** Its name in the store. */
+  readonly name: string;
+  /** The field that grows, as a dotted path. */
+  readonly field: string;
+}
+
+/** What a {@link DBReader} reads. */
+export interface DBReaderOptions {
+  readonly connection: Connection;
+  readonly source: string;
+  /** A filter in the connector's own language, or a portable expression. */
+  readonly where?: unknown;
+  /** The columns to keep. A dotted path keeps part of a struct. */
+  readonly columns?: readonly string[];
+  readonly limit?: number;
+  /** The index to use. */
+  readonly hint?: unknown;
+  /** An Arrow schema, a schema as text, or `'document'`. Default: inferred. */
+  readonly schema?: Schema | string;
+  readonly hwm?: HWMOptions;
+  /** `batchSize`, `partitioner`, `concurrency`, and the connector's own options. */
+  readonly options?: object;
+}
+
+const KEYS: readonly (keyof DBReaderOptions)[] = [
+  'connection',
+  'source',
+  'where',
+  'columns',
+  'limit',
+  'hint',
+  'schema',
+  'hwm',
+  'options',
+];
+
+/** Whether a request has a row, learnt by reading at most one. */
+export async function hasRows(
+  connection: Connection,
+  request: ReadRequest,
+  { signal }: Abortable = {},
+): Promise<boolean> {
+  const limit = Math.min(1, request.limit ?? 1);
+  const stream = connection.read({ ...request, limit }).with({ signal });
+  return (await stream.toTable()).numRows > 0;
+}
+
+/** A checked description of a read. It holds no state, so it can be used again and again. */
+export class DBReader<T = Row> {
+  readonly connection: Connection;
+  readonly request: ReadRequest;
+  readonly hwm: HWMOptions | undefined;
+
+  constructor(options: DBReaderOptions) {
+    checkOptions('DBReader', options, KEYS);
+    const { connection, hwm, ...request } = options;
+    checkConnection('DBReader', connection);
+    if (hwm !== undefined) {
+      checkOptions('hwm', hwm, ['name', 'field']);
+      checkName('hwm.name', hwm.name);
+      checkName('hwm.field', hwm.field);
+    }
+    this.connection = connection;
+    this.request = checkReadRequest(connection, request as ReadRequest);
+    this.hwm = hwm;
+  }
+
+  /** All the rows, whatever the mark. A strategy reads a window of them. */
+  read(options: Abortable = {}): BatchStream<T> {
+    checkOptions('read', options, ['signal']);
+    return this.connection.read(this.request).with(options) as BatchStream<T>;
+  }
+
+  /** Whether there is at least one row. */
+  hasData(options: Abortable = {}): Promise<boolean> {
+    return hasRows(this.connection, this.request, options);
+  }
+
+  /** Throws `NO_DATA` unless there is at least one row. */
+  async raiseIfNoData(options: Abortable = {}): Promise<void> {
+    if (await this.hasData(options)) return;
+    throw new TidemarkError('NO_DATA', `"${this.request.source}" has no rows to read.`);
+  }
+}

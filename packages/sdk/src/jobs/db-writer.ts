@@ -1,0 +1,36 @@
+import { checkOptions } from '../options.js';
+import { checkConnection, type Abortable, type Connection } from '../ports/connection.js';
+import type { IfExists, WriteRequest, WriteResult } from '../ports/writer.js';
+import { checkWriteRequest } from '../writing/check-request.js';
+import { toStream, type WriteInput } from '../writing/to-stream.js';
+
+/** Where and how a {@link DBWriter} writes. */
+export interface DBWriterOptions {
+  readonly connection: Connection;
+  readonly target: string;
+  /** Default: `'append'`. */
+  readonly ifExists?: IfExists;
+  /** The connector's own options. */
+  readonly options?: object;
+}
+
+/** A checked description of a write. It holds no state, so it can be used again and again. */
+export class DBWriter {
+  readonly connection: Connection;
+  readonly request: WriteRequest;
+
+  constructor(options: DBWriterOptions) {
+    checkOptions('DBWriter', options, ['connection', 'target', 'ifExists', 'options']);
+    const { connection, ...request } = options;
+    checkConnection('DBWriter', connection);
+    this.connection = connection;
+    this.request = checkWriteRequest(connection, request as WriteRequest);
+  }
+
+  /** Writes a stream, a table or plain objects, and commits. */
+  async write(input: WriteInput, options: Abortable = {}): Promise<WriteResult> {
+    checkOptions('write', options, ['signal']);
+    const { connection, request } = this;
+    return connection.write({ ...request, ...options }, toStream(input, connection));
+  }
+}

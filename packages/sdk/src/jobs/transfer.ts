@@ -1,0 +1,79 @@
+import { checkOptions, invalidOption } from '../options.js';
+import type { Abortable } from '../ports/connection.js';
+import type { WriteResult } from '../ports/writer.js';
+import { addResults, NOTHING_WRITTEN } from '../writing/results.js';
+import type { DBReader } from './db-reader.js';
+import type { DBWriter } from './db-writer.js';
+import { inProcess, type Executor, type Progress, type Transform } from './executor.js';
+import type { RowSource, Strategy } from './strategy.js';
+
+/** The parts of a {@link transfer}. */
+export interface TransferOptions extends Abortable {
+  /** A `DBReader` or a query. */
+  readonly reader: RowSource;
+  readonly writer: DBWriter;
+  /** Default: all rows, with no mark. */
+  readonly strategy?: Strategy;
+  readonly transform?: Transform;
+  /** Default: in this process. */
+  readonly executor?: Executor;
+  readonly onProgress?: (progress: Progress) => void;
+}
+
+const KEYS: readonly (keyof TransferOptions)[] = [
+  'reader',
+  'writer',
+  'strategy',
+  'transform',
+  'executor',
+  'onProgress',
+  'signal',
+];
+
+function check(options: TransferOptions): void {
+  checkOptions('transfer', options, KEYS);
+  const { reader, writer, strategy } = options;
+  if (typeof reader?.read !== 'function' || !reader.request) {
+    throw invalidOption('transfer needs a reader: a DBReader or a query.');
+  }
+  if (typeof writer?.write !== 'function' || !writer.request) {
+    throw invalidOption('transfer needs a writer: a DBWriter.');
+  }
+  if (!strategy && (reader as DBReader).hwm) {
+    throw invalidOption(
+      'The reader has a hwm, which only a strategy uses. Pass one, such as IncrementalStrategy.',
+    );
+  }
+  if (strategy?.stepped && writer.request.ifExists === 'replace') {
+    throw invalidOption(
+      "A strategy with a step commits window by window, so it cannot replace a target in one go. Use ifExists: 'append'.",
+    );
+  }
+}
+
+/** Moves a reader's rows to a writer, and resolves once the target has committed them. */
+export async function transfer(options: TransferOptions): Promise<WriteResult> {
+  check(options);
+  const { reader, writer, strategy, transform, executor = inProcess, onProgress, signal } = options;
+  let { request } = writer;
+  let total = NOTHING_WRITTEN;
+
+  async function move(source: RowSource): Promise<void> {
+    const before = total.rowsWritten;
+    const result = await executor.run({
+      source,
+      target: { connection: writer.connection, request },
+      transform,
+      signal,
+      onProgress:
+        onProgress && ((progress) => onProgress({ ...progress, rows: before + progress.rows })),
+    });
+    total = addResults(total, result);
+    // Later windows add to the target that the first one made.
+    if (!result.skipped) request = { ...request, ifExists: 'append' };
+  }
+
+  if (!strategy) return move(reader).then(() => total);
+  const outcome = await strategy.run(reader as DBReader, move, { signal });
+  return addResults(total, { ...NOTHING_WRITTEN, notices: outcome?.notices ?? [] });
+}

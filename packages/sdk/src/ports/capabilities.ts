@@ -1,0 +1,27 @@
+/** What a connector's writer promises. */
+export interface WriteCapabilities {
+  /** The modes that it implements. `'ignore'` comes with `'error'`. */
+  readonly ifExists: readonly ('append' | 'replace' | 'error')[];
+  /** An append shows no row before its commit. A replace must never do so. */
+  readonly atomic?: boolean;
+  /** A second commit under one `commitKey` leaves each row once. */
+  readonly idempotent?: boolean;
+  /** Several processes can write parts of one commit. */
+  readonly shared?: boolean;
+}
+
+/** What a connector does itself. The core does the rest where it can, and refuses otherwise. */
+export interface Capabilities {
+  /** Takes a `where` in its own language. */
+  readonly where?: boolean;
+  readonly columns?: boolean;
+  readonly limit?: boolean;
+  readonly hint?: boolean;
+  readonly pipeline?: boolean;
+  /** Applies a given `schema` itself, as Arrow or as text. */
+  readonly schema?: boolean;
+  /** Reads and writes whole documents, as `schema: 'document'` asks. */
+  readonly documents?: boolean;
+  /** Absent for a read-only connector. */
+  readonly write?: WriteCapabilities;
+}

@@ -1,0 +1,188 @@
+import { defineSlots, inheritSlots } from '@tidemark/hooks';
+import type { RecordBatch, Schema } from 'apache-arrow';
+import { batchFromRows } from '../arrow/batches.js';
+import { throwIfAborted, TidemarkError } from '../errors.js';
+import { checkOptions, invalidOption } from '../options.js';
+import { checkReadRequest, CORE_READ_OPTIONS } from '../reading/check-request.js';
+import { readSource } from '../reading/read-source.js';
+import { BatchStream } from '../stream/batch-stream.js';
+import { newContext } from '../stream/restart.js';
+import { suggest } from '../text/suggest.js';
+import { checkWriteRequest } from '../writing/check-request.js';
+import { writeStream } from '../writing/write-stream.js';
+import type { Capabilities } from './capabilities.js';
+import type { Partition, Partitioner } from './partitioner.js';
+import type { ReadContext, Reader, ReadRequest } from './reader.js';
+import type { Writer, WriteRequest, WriteResult, WriterRequest } from './writer.js';
+
+/** Lets a caller stop a long call. */
+export interface Abortable {
+  readonly signal?: AbortSignal;
+}
+
+/** The connector's read options, with a `schema` and a `hint` beside them. */
+export interface PipelineOptions extends Abortable {
+  readonly schema?: Schema | string;
+  readonly hint?: unknown;
+  readonly [option: string]: unknown;
+}
+
+const BRAND = Symbol.for('tidemark.connection');
+
+/**
+ * A store. A connector extends this class and implements `reader`; the other ports are optional.
+ * `read`, `pipeline`, `write` and `check` are slots, which hooks can be bound to.
+ */
+export abstract class Connection implements AsyncDisposable {
+  readonly capabilities: Capabilities = {};
+  private closing: Promise<void> | undefined;
+  private readonly namedPartitioners = new Map<string, Partitioner>();
+
+  constructor() {
+    Object.defineProperty(this, BRAND, { value: true });
+    inheritSlots(this);
+  }
+
+  /** For connectors: the reader of a source. Users call `read`, which runs the hooks. */
+  abstract reader(source: string): Reader;
+  /** For connectors: starts a write. Declare `capabilities.write` with it. */
+  writer?(request: WriterRequest): Writer | Promise<Writer>;
+  /** For connectors: the partitioner to use when the request names none of the user's own. */
+  partitioner?(source: string): Partitioner;
+  /** For connectors: throws if the store cannot be reached. */
+  protected ping?(signal?: AbortSignal): void | Promise<void>;
+  /** For connectors: the names of the sources. */
+  protected listSources?(signal?: AbortSignal): string[] | Promise<string[]>;
+  /** For connectors: releases resources. Called once. */
+  protected disconnect?(): void | Promise<void>;
+
+  /**
+   * For connectors with read options of their own: checks them, and may normalize the request.
+   * It must accept its own result.
+   */
+  prepareRead(request: ReadRequest): ReadRequest {
+    checkOptions(`A read from ${this.constructor.name}`, request.options ?? {}, CORE_READ_OPTIONS);
+    return request;
+  }
+
+  /** For connectors with write options of their own: the same for a write. */
+  prepareWrite(request: WriteRequest): WriteRequest {
+    checkOptions(`A write to ${this.constructor.name}`, request.options ?? {}, []);
+    return request;
+  }
+
+  /**
+   * For connectors with value types of their own: turns plain objects into batches for `write`.
+   * With `table`, the batches must have columns rather than whole documents.
+   */
+  batchesFromRows(rows: readonly object[], _form: { table: boolean }): RecordBatch[] {
+    return [batchFromRows(rows)];
+  }
+
+  /**
+   * For connectors: the address at which a plugin opens this source in another process. It may
+   * hold credentials. Undefined where the connection cannot travel.
+   */
+  address(_source: string): string | undefined {
+    return undefined;
+  }
+
+  /** The rows of a request, as a lazy stream. */
+  read(request: ReadRequest): BatchStream {
+    const prepared = checkReadRequest(this, request);
+    return new BatchStream((context) => {
+      this.assertOpen();
+      return readSource(this, prepared, context);
+    });
+  }
+
+  /** The result of one stage or a list of them. It goes through `read`, and so through its hooks. */
+  pipeline(
+    source: string,
+    stages: object | readonly object[] = [],
+    options: PipelineOptions = {},
+  ): BatchStream {
+    const { schema, hint, signal, ...rest } = options;
+    const pipeline = Array.isArray(stages) ? stages : [stages];
+    return this.read({ source, pipeline, schema, hint, options: rest }).with({ signal });
+  }
+
+  /** Writes a stream and commits it. A failure aborts the write. */
+  async write(request: WriteRequest, stream: BatchStream): Promise<WriteResult> {
+    this.assertOpen();
+    return writeStream(this, checkWriteRequest(this, request), stream);
+  }
+
+  /** Resolves if the store can be used, and otherwise says why not. */
+  async check(options: Abortable = {}): Promise<void> {
+    this.assertOpen();
+    throwIfAborted(options.signal);
+    await this.ping?.(options.signal);
+  }
+
+  /** The names that can be read. */
+  async sources(options: Abortable = {}): Promise<string[]> {
+    this.assertOpen();
+    throwIfAborted(options.signal);
+    if (this.listSources) return this.listSources(options.signal);
+    throw new TidemarkError('UNSUPPORTED', `${this.constructor.name} cannot list its sources.`);
+  }
+
+  /** Splits a request into parts, each of which `read` takes as its `partition`. */
+  async partitions(
+    request: ReadRequest,
+    context: ReadContext = newContext(),
+  ): Promise<Partition[]> {
+    this.assertOpen();
+    const prepared = checkReadRequest(this, request);
+    const partitioner = this.partitionerFor(prepared);
+    const partitions = (await partitioner?.partitions(prepared, context)) ?? [{}];
+    if (!Array.isArray(partitions)) throw invalidOption('A partitioner must return an array.');
+    return partitions;
+  }
+
+  /** Makes a partitioner available by name, for the `partitioner` option. */
+  addPartitioner(name: string, partitioner: Partitioner): void {
+    this.namedPartitioners.set(name, partitioner);
+  }
+
+  /** For connectors: the names of their own partitioners. */
+  protected builtInPartitioners(): readonly string[] {
+    return ['default'];
+  }
+
+  private partitionerFor({ source, options }: ReadRequest): Partitioner | undefined {
+    const chosen = options?.partitioner as Partitioner | string | undefined;
+    if (typeof chosen === 'object') return chosen;
+    if (chosen !== undefined && !this.builtInPartitioners().includes(chosen)) {
+      const named = this.namedPartitioners.get(chosen);
+      if (named) return named;
+      const known = [...this.builtInPartitioners(), ...this.namedPartitioners.keys()];
+      throw invalidOption(`There is no partitioner "${chosen}". ${suggest(chosen, known)}`);
+    }
+    return this.partitioner?.(source);
+  }
+
+  /** Releases the connection's resources. Closing again does nothing. */
+  close(): Promise<void> {
+    return (this.closing ??= (async () => this.disconnect?.())());
+  }
+
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
+  }
+
+  /** Throws `CONNECTION_CLOSED` once `close` has been called. */
+  protected assertOpen(): void {
+    if (!this.closing) return;
+    throw new TidemarkError('CONNECTION_CLOSED', `This ${this.constructor.name} has been closed.`);
+  }
+}
+
+defineSlots(Connection, ['read', 'pipeline', 'write', 'check'], { id: 'tidemark.Connection' });
+
+/** Refuses anything but a connection, from this copy of the SDK or another. */
+export function checkConnection(owner: string, value: unknown): asserts value is Connection {
+  if (typeof value === 'object' && value !== null && BRAND in value) return;
+  throw invalidOption(`${owner} needs a connection, such as new MongoDB({ uri }).`);
+}

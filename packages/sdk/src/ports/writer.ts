@@ -1,0 +1,74 @@
+import type { RecordBatch } from 'apache-arrow';
+import type { Json } from './json.js';
+
+/** What a write does when its target exists. */
+export type IfExists = 'append' | 'replace' | 'ignore' | 'error';
+
+/** What to write to, as a caller says it. */
+export interface WriteRequest {
+  readonly target: string;
+  /** Default: `'append'`. */
+  readonly ifExists?: IfExists;
+  /** The connector's own options. */
+  readonly options?: Readonly<Record<string, unknown>>;
+  readonly signal?: AbortSignal;
+  /**
+   * Names the write in 24 hex digits, the first 8 being a time in epoch seconds. On an
+   * `idempotent` target, a second commit under one key replaces what the first one wrote.
+   */
+  readonly commitKey?: string;
+  /** Makes this one part of a shared write: its commit only stages, and gives a receipt. */
+  readonly part?: { readonly ticket: Json; readonly index: number };
+}
+
+/** A request as a {@link Writer} gets it. Under `'error'`, it throws `TARGET_EXISTS`. */
+export interface WriterRequest extends WriteRequest {
+  readonly ifExists: Exclude<IfExists, 'ignore'>;
+  readonly commitKey: string;
+}
+
+/** What a writer may say about its commit. */
+export interface CommitReport {
+  /** Default: all the rows that it was given. */
+  readonly rowsWritten?: number;
+  /** Values that were stored inexactly, because an option allowed it. */
+  readonly valuesConverted?: number;
+  readonly notices?: readonly string[];
+  /** For a part of a shared write: what the coordinator needs in order to publish it. */
+  readonly receipt?: Json;
+}
+
+/** One write: batches in, then either `commit` or `abort`. */
+export interface Writer {
+  /** Called at least once, perhaps with no rows. All batches have one schema. */
+  write(batch: RecordBatch): void | Promise<void>;
+  /** Publishes the rows, or the parts that `receipts` name. */
+  commit(receipts?: readonly Json[]): CommitReport | void | Promise<CommitReport | void>;
+  /** Takes back what it can, and releases resources. Also called after a failed commit. */
+  abort(): void | Promise<void>;
+  /** Whether the same rows may be written again after `abort`. Default: the `atomic` capability. */
+  readonly restartable?: boolean;
+  /** How many rows `abort` could not take back. */
+  readonly rowsPublished?: number;
+  /** Starts a shared write, and gives the ticket that its parts are opened with. */
+  share?(): Json | Promise<Json>;
+}
+
+/** The outcome of a write. */
+export interface WriteResult {
+  readonly rowsRead: number;
+  readonly rowsWritten: number;
+  /** Rows left out by the read, under `mode: 'drop'`. */
+  readonly rowsDropped: number;
+  /** Rows that the target left out because an option said so. `notices` says which option. */
+  readonly rowsIgnored: number;
+  /** Values made null by the read, under `mode: 'permissive'`. */
+  readonly valuesNulled: number;
+  /** Values that were stored inexactly, because an option allowed it. */
+  readonly valuesConverted: number;
+  /** The target existed and `ifExists` was `'ignore'`, so nothing was written. */
+  readonly skipped: boolean;
+  readonly notices: readonly string[];
+  /** Set for a part of a shared write. */
+  readonly receipt?: Json;
+}

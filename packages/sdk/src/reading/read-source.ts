@@ -1,0 +1,99 @@
+import type { RecordBatch, Schema } from 'apache-arrow';
+import { emptyBatch } from '../arrow/batches.js';
+import { applySchema, selectColumns } from '../arrow/project.js';
+import type { Connection } from '../ports/connection.js';
+import type { ReadContext, Reader, ReadRequest } from '../ports/reader.js';
+import { interleave } from '../stream/interleave.js';
+
+const DEFAULT_CONCURRENCY = 4;
+/** Marks a column that a reader adds and `columns` does not remove, such as a corrupt record. */
+export const ALWAYS_KEPT = 'tidemark:kept';
+
+interface ReadPlan {
+  /** The part of the request that the connector has declared it can do. */
+  readonly pushed: ReadRequest;
+  /** The rest, which the core does to each batch. */
+  readonly steps: ((batch: RecordBatch) => RecordBatch)[];
+}
+
+function plan({ capabilities: can }: Connection, request: ReadRequest): ReadPlan {
+  const { columns, schema, limit } = request;
+  const steps: ReadPlan['steps'] = [];
+  const localSchema = typeof schema === 'object' && !can.schema;
+  if (localSchema) steps.push((batch) => applySchema(batch, schema));
+  if (columns) {
+    steps.push((batch) => {
+      const kept = batch.schema.fields.filter((field) => field.metadata.has(ALWAYS_KEPT));
+      return selectColumns(batch, [...columns, ...kept.map((field) => field.name)]);
+    });
+  }
+  // A dotted name may be a path or a column's own name. Only the schema tells, so none is pushed.
+  const pushColumns = can.columns && !localSchema && !columns?.some((name) => name.includes('.'));
+  const pushed = {
+    ...request,
+    schema: localSchema ? undefined : schema,
+    columns: pushColumns ? columns : undefined,
+    limit: can.limit ? limit : undefined,
+  };
+  return { pushed, steps };
+}
+
+/** What the connector's reader says its schema is, for a request's `resolvedSchema`. */
+export async function resolveSourceSchema(
+  connection: Connection,
+  request: ReadRequest,
+  context: ReadContext,
+): Promise<Schema> {
+  return connection.reader(request.source).schema(plan(connection, request).pushed, context);
+}
+
+async function* readPartitions(
+  connection: Connection,
+  reader: Reader,
+  request: ReadRequest,
+  schema: Schema,
+  context: ReadContext,
+): AsyncGenerator<RecordBatch> {
+  const { partitioner, concurrency = DEFAULT_CONCURRENCY } = request.options ?? {};
+  if (request.partition || partitioner === undefined) {
+    return yield* reader.read(request, schema, context);
+  }
+  const partitions = await connection.partitions(request, context);
+  const sources = partitions.map(
+    (partition) =>
+      async function* (signal: AbortSignal) {
+        yield* reader.read({ ...request, partition }, schema, { ...context, signal });
+      },
+  );
+  yield* interleave(sources, concurrency as number, context.signal);
+}
+
+/** One attempt at a checked request. It gives an empty batch where there are no rows. */
+export async function* readSource(
+  connection: Connection,
+  request: ReadRequest,
+  context: ReadContext,
+): AsyncGenerator<RecordBatch> {
+  const { pushed, steps } = plan(connection, request);
+  const finish = (batch: RecordBatch): RecordBatch => steps.reduce((b, step) => step(b), batch);
+  const reader = connection.reader(request.source);
+  const schema = request.resolvedSchema ?? (await reader.schema(pushed, context));
+  const batchSize = (request.options?.batchSize as number | undefined) ?? Infinity;
+  const limit = request.limit ?? Infinity;
+  let given = 0;
+
+  if (limit > 0) {
+    for await (const read of readPartitions(connection, reader, pushed, schema, context)) {
+      const batch = finish(read);
+      const rows = Math.min(batch.numRows, limit - given);
+      for (let from = 0; from < rows; from += batchSize) {
+        const count = Math.min(batchSize, rows - from);
+        given += count;
+        context.report.rowsRead += count;
+        yield count === batch.numRows ? batch : batch.slice(from, from + count);
+      }
+      if (given === limit) break;
+    }
+  }
+  if (given === 0) yield finish(emptyBatch(schema));
+}
