@@ -1,1 +1,8 @@
-export {};
+export type {
+  DocumentReadOptions as MongoReadOptions,
+  DocumentWriteOptions as MongoWriteOptions,
+} from '@tidemark/bson-arrow/document-store';
+export type { ClientFactory, MongoDBOptions } from './location.js';
+export { MongoDB } from './mongodb.js';
+export { mongodbPlugin } from './plugin.js';
+export { sparkRead, sparkWrite } from './spark-properties.js';

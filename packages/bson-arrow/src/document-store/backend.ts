@@ -66,9 +66,9 @@ export interface ReadBackend {
     signal?: AbortSignal,
   ): Promise<{ count: number; averageSize: number } | undefined>;
   /** The shard key and the lower bound of each chunk, in order. Undefined if not sharded. */
-  chunks?(collection: string): Promise<{ key: Document; bounds: Document[] } | undefined>;
-  /** A time that `readConcern.atClusterTime` accepts. */
-  clusterTime?(): Promise<unknown>;
+  chunks?(collection: string): Promise<{ key: Document; bounds: RawDocuments } | undefined>;
+  /** The present cluster time as Extended JSON, for `readConcern.atClusterTime`. */
+  clusterTime?(): Promise<string>;
 }
 
 /** The writing half of a document store. */

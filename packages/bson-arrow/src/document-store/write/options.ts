@@ -143,3 +143,9 @@ export function parseWriteOptions(options: unknown): WriteSettings {
     writeConcern: writeConcernOf(parsed.writeConcern),
   };
 }
+
+/** Checks write options, and gives them in our own spelling. */
+export function normalizeWriteOptions(options: object = {}): Record<string, unknown> {
+  parseWriteOptions(options);
+  return parseOptions('write', SHAPE, {}, options);
+}

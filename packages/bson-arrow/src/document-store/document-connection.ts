@@ -1,0 +1,82 @@
+import { Connection } from '@tidemark/sdk';
+import type { Capabilities, Partition, Partitioner, ReadContext, Reader } from '@tidemark/sdk';
+import type { ReadRequest, Writer, WriteRequest, WriterRequest } from '@tidemark/sdk';
+import type { RecordBatch } from 'apache-arrow';
+import { batchesFromObjects } from '../objects.js';
+import type { DocumentBackend } from './backend.js';
+import { PARTITIONERS } from './options/read-options.js';
+import { DocumentPartitioner } from './partition/document-partitioner.js';
+import { DocumentReader } from './read/document-reader.js';
+import { prepareRequest, refuseLocation } from './read/request.js';
+import { crossDocumentStage } from './read/stages.js';
+import { normalizeWriteOptions, openDocumentWriter, STAGING_PREFIX } from './write/index.js';
+
+/** The ports of a store that speaks MongoDB's language, on top of its {@link DocumentBackend}. */
+export abstract class DocumentConnection extends Connection {
+  override readonly capabilities: Capabilities = {
+    where: true,
+    columns: true,
+    limit: true,
+    hint: true,
+    pipeline: true,
+    schema: true,
+    documents: true,
+    write: { ifExists: ['append', 'replace', 'error'], idempotent: true, shared: true },
+  };
+  // Not a plain field: a connection that is logged must not show a backend's credentials.
+  readonly #backend: DocumentBackend;
+
+  constructor(backend: DocumentBackend) {
+    super();
+    this.#backend = backend;
+  }
+
+  reader(): Reader {
+    return new DocumentReader(this.#backend.reads);
+  }
+
+  override writer(request: WriterRequest): Promise<Writer> {
+    return openDocumentWriter(this.#backend, request);
+  }
+
+  override partitioner(): Partitioner {
+    return new DocumentPartitioner(this.#backend.reads);
+  }
+
+  override prepareRead(request: ReadRequest): ReadRequest {
+    return prepareRequest(request);
+  }
+
+  override prepareWrite(request: WriteRequest): WriteRequest {
+    refuseLocation('write', request.options);
+    return { ...request, options: normalizeWriteOptions(request.options) };
+  }
+
+  override batchesFromRows(rows: readonly object[], form: { table: boolean }): RecordBatch[] {
+    return batchesFromObjects(rows, form);
+  }
+
+  override async partitions(request: ReadRequest, context?: ReadContext): Promise<Partition[]> {
+    const { pipeline = [], options } = prepareRequest(request);
+    // Checked here rather than in a partitioner, so that it holds for the user's own as well.
+    const stage = crossDocumentStage(pipeline);
+    if (stage) {
+      this.assertOpen();
+      context?.report.notices.push(`${stage} looks across documents, so the read is not split.`);
+      return [{}];
+    }
+    const partitions = await super.partitions(request, context);
+    const pinned = options.snapshot || options.readConcern === 'snapshot';
+    const at = pinned ? await this.#backend.reads.clusterTime?.() : undefined;
+    return at ? partitions.map((partition) => ({ ...partition, at })) : partitions;
+  }
+
+  protected override builtInPartitioners(): readonly string[] {
+    return PARTITIONERS;
+  }
+
+  protected override async listSources(signal?: AbortSignal): Promise<string[]> {
+    const names = await this.#backend.reads.listCollections(signal);
+    return names.filter((name) => !name.startsWith(STAGING_PREFIX));
+  }
+}

@@ -1,0 +1,198 @@
+import { TidemarkError, type Partitioner } from '@tidemark/sdk';
+import type { Field, Schema } from 'apache-arrow';
+import { z } from 'zod';
+import type { Document } from '../backend.js';
+import { parseOptions } from './spellings.js';
+
+/** The built-in partitioners. */
+export const PARTITIONERS = [
+  'sample',
+  'autoBucket',
+  'paginateBySize',
+  'paginateIntoPartitions',
+  'sharded',
+  'singlePartition',
+] as const;
+
+/** The name of a built-in partitioner. */
+export type PartitionerName = (typeof PARTITIONERS)[number];
+
+/** Settings of the built-in partitioners. */
+export interface PartitionerOptions {
+  /** The fields to split on. Only `autoBucket` takes several. Default: `['_id']`. */
+  fields?: string[];
+  /** The size to aim for, in MB of 10^6 bytes. Default: 64. */
+  size?: number;
+  /** Default: 10 for `sample`, 100 for `autoBucket`. */
+  samplesPerPartition?: number;
+  /** For `paginateIntoPartitions`. Default: 64. */
+  maxPartitions?: number;
+  /** Accepted from Spark jobs, with a notice: no temporary field is needed here. */
+  partitionKeyProjectionField?: string;
+}
+
+/** The read options of MongoDB and the memory adapter. The Spark connector's spellings work too. */
+export interface DocumentReadOptions {
+  /** What happens to a value that does not fit its column. Default: `'fail'`. */
+  mode?: 'fail' | 'permissive' | 'drop';
+  /** Where `'permissive'` keeps the document. Default: `_corrupt_record`. */
+  columnNameOfCorruptRecord?: string;
+  /** Default: 1000. */
+  sampleSize?: number | 'all';
+  /** Types for some fields, which override the inferred ones. */
+  schemaHint?: string | Schema | Field[];
+  /** Whether a document with many keys becomes a map. Default: true. */
+  mapTypes?: boolean;
+  /** Default: 250. */
+  mapMinimumKeys?: number;
+  /** How ObjectIds and UUIDs are held. Default: `'text'`. */
+  ids?: 'text' | 'binary';
+  /** Lets a declared string column hold any value, as canonical Extended JSON. */
+  outputExtendedJson?: boolean;
+  pipeline?: string | object;
+  hint?: string | Document;
+  collation?: Document;
+  comment?: string;
+  /** Default: true. */
+  allowDiskUse?: boolean;
+  maxTimeMS?: number;
+  readPreference?: 'primary' | 'primaryPreferred' | 'secondary' | 'secondaryPreferred' | 'nearest';
+  readPreferenceTags?: Record<string, string>[];
+  readConcern?: 'local' | 'available' | 'majority' | 'linearizable' | 'snapshot';
+  /** Reads all partitions as they were at one cluster time. */
+  snapshot?: boolean;
+  /** The most rows in a batch. */
+  batchSize?: number;
+  partitioner?: PartitionerName | (string & {}) | Partitioner;
+  partitionerOptions?: PartitionerOptions;
+  /** How many partitions are read at once. Default: 4. */
+  concurrency?: number;
+}
+
+const count = z.number().int().positive();
+const name = z.string().min(1);
+const document = z.record(z.string(), z.unknown());
+const isObject = (value: unknown): boolean => typeof value === 'object' && value !== null;
+const SPARK_MODES = { failfast: 'fail', dropmalformed: 'drop' } as const;
+
+const SHAPE = {
+  mode: z
+    .enum(['fail', 'permissive', 'drop', 'failfast', 'dropmalformed'])
+    .transform((mode) => SPARK_MODES[mode as keyof typeof SPARK_MODES] ?? mode)
+    .optional(),
+  columnNameOfCorruptRecord: name.optional(),
+  sampleSize: z.union([count, z.literal('all')], 'Give a whole number above 0, or all').optional(),
+  schemaHint: z.union([name, z.custom<Schema | Field[]>(isObject)]).optional(),
+  mapTypes: z.boolean().optional(),
+  mapMinimumKeys: count.optional(),
+  ids: z.enum(['text', 'binary']).optional(),
+  outputExtendedJson: z.boolean().optional(),
+  pipeline: z.union([name, z.custom<object>(isObject)]).optional(),
+  hint: z.union([name, z.custom<Document>(isObject)]).optional(),
+  collation: document.optional(),
+  comment: z.string().optional(),
+  allowDiskUse: z.boolean().optional(),
+  maxTimeMS: count.optional(),
+  readPreference: z
+    .enum(['primary', 'primaryPreferred', 'secondary', 'secondaryPreferred', 'nearest'])
+    .optional(),
+  readPreferenceTags: z.array(z.record(z.string(), z.string())).optional(),
+  readConcern: z.enum(['local', 'available', 'majority', 'linearizable', 'snapshot']).optional(),
+  snapshot: z.boolean().optional(),
+  batchSize: count.optional(),
+  partitioner: z
+    .union([name, z.custom<Partitioner>((value) => isObject(value) && 'partitions' in value!)])
+    .optional(),
+  partitionerOptions: z
+    .object({
+      fields: z
+        .array(z.string().regex(/^[^.$][^.]*(\.[^.$][^.]*)*$/))
+        .min(1)
+        .optional(),
+      size: z.number().positive().optional(),
+      samplesPerPartition: count.min(2).optional(),
+      maxPartitions: count.optional(),
+      partitionKeyProjectionField: name.optional(),
+    })
+    .optional(),
+  concurrency: count.optional(),
+} satisfies Record<keyof DocumentReadOptions, z.ZodType>;
+
+const PARTITIONER_ALIASES = {
+  fields: ['field', 'fieldList', 'partition.field', 'partition.fieldList'],
+  size: ['chunkSize', 'partition.size', 'partition.chunkSize'],
+  samplesPerPartition: ['samples.per.partition', 'partition.samplesPerPartition'],
+  maxPartitions: ['max.number.of.partitions'],
+  partitionKeyProjectionField: ['partition.partitionKeyProjectionField'],
+};
+
+const ALIASES: Record<string, string> = {
+  schemaHints: 'schemaHint',
+  'sql.inferSchema.mapTypes.enabled': 'mapTypes',
+  'sql.inferSchema.mapTypes.minimum.key.size': 'mapMinimumKeys',
+  'sql.inferSchema.mapTypes.minimumKeys': 'mapMinimumKeys',
+  'aggregation.pipeline': 'pipeline',
+  'aggregation.allowDiskUse': 'allowDiskUse',
+  'readPreference.name': 'readPreference',
+  'readPreference.tagSets': 'readPreferenceTags',
+  'readConcern.level': 'readConcern',
+};
+for (const [option, others] of Object.entries(PARTITIONER_ALIASES)) {
+  for (const spelling of [option, ...others]) {
+    ALIASES[`partitioner.options.${spelling}`] = `partitionerOptions.${option}`;
+    ALIASES[`partitionerOptions.${spelling}`] = `partitionerOptions.${option}`;
+  }
+}
+
+const APPLIES: Record<PartitionerName, readonly (keyof PartitionerOptions)[]> = {
+  sample: ['fields', 'size', 'samplesPerPartition'],
+  autoBucket: ['fields', 'size', 'samplesPerPartition', 'partitionKeyProjectionField'],
+  paginateBySize: ['fields', 'size'],
+  paginateIntoPartitions: ['fields', 'maxPartitions'],
+  sharded: [],
+  singlePartition: [],
+};
+
+const JAVA_CLASS =
+  /^(?:com\.mongodb\.spark\.sql\.connector\.read\.partitioner\.)?(\w+?)(?:partitioner)?$/i;
+
+function builtInName(spelling: unknown): PartitionerName | undefined {
+  const short = typeof spelling === 'string' ? JAVA_CLASS.exec(spelling)?.[1] : undefined;
+  return PARTITIONERS.find((known) => known.toLowerCase() === short?.toLowerCase());
+}
+
+function refuse(message: string): never {
+  throw new TidemarkError('INVALID_OPTION', message);
+}
+
+function settlePartitioner(options: DocumentReadOptions): void {
+  const settings = options.partitionerOptions;
+  const several = (settings?.fields?.length ?? 0) > 1;
+  if (settings) options.partitioner ??= several ? 'autoBucket' : 'sample';
+  const builtIn = builtInName(options.partitioner);
+  if (!builtIn) {
+    if (settings) refuse('partitionerOptions apply to the built-in partitioners only.');
+    return;
+  }
+  options.partitioner = builtIn;
+  for (const key of Object.keys(settings ?? {}) as (keyof PartitionerOptions)[]) {
+    if (!APPLIES[builtIn].includes(key)) refuse(`The ${builtIn} partitioner does not use ${key}.`);
+  }
+  if (several && builtIn !== 'autoBucket') refuse('Only autoBucket splits on several fields.');
+}
+
+/** Read options in our own spelling, checked one by one and against each other. */
+export function parseReadOptions(given: Readonly<Document> | undefined): DocumentReadOptions {
+  const options: DocumentReadOptions = parseOptions('read', SHAPE, ALIASES, given);
+  settlePartitioner(options);
+  if (options.columnNameOfCorruptRecord && options.mode !== 'permissive') {
+    refuse("columnNameOfCorruptRecord is only filled under mode: 'permissive'.");
+  }
+  if (options.snapshot && (options.readConcern ?? 'snapshot') !== 'snapshot') {
+    refuse(`snapshot cannot go with the read concern ${options.readConcern}.`);
+  }
+  if (options.readPreferenceTags && (options.readPreference ?? 'primary') === 'primary') {
+    refuse('readPreferenceTags need a readPreference other than primary.');
+  }
+  return options;
+}

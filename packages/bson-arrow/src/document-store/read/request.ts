@@ -1,0 +1,82 @@
+import { TidemarkError, type ReadRequest } from '@tidemark/sdk';
+import type { AggregateOptions, Document } from '../backend.js';
+import { parseReadOptions, type DocumentReadOptions } from '../options/read-options.js';
+import { scopeOptions, type Scope } from '../options/scopes.js';
+import { toDocument, toFilter, toStages } from './stages.js';
+
+/** A request in the form that {@link prepareRequest} gives. */
+export interface DocumentRequest extends ReadRequest {
+  readonly where?: Document;
+  readonly hint?: string | Document;
+  readonly pipeline?: readonly Document[];
+  readonly options: DocumentReadOptions & Document;
+}
+
+/** Replies of a few MB let the server fill the next one while this one is decoded. */
+const DEFAULT_BATCH_SIZE = 20_000;
+const LOCATION = /^(connection\.uri|uri|database|collection|mongoClientFactory)$/i;
+
+/** Refuses options that would point a read or a write somewhere else. */
+export function refuseLocation(scope: Scope, options: object = {}): void {
+  const found = scopeOptions(scope, options).find(({ key }) => LOCATION.test(key));
+  if (!found) return;
+  throw new TidemarkError(
+    'INVALID_OPTION',
+    `${found.key} cannot be a ${scope} option: the connection and the collection's name say where the data is. To take them from Spark properties, use ${scope === 'read' ? 'sparkRead' : 'sparkWrite'}.`,
+  );
+}
+
+function either<T>(name: string, direct: T | undefined, option: T | undefined): T | undefined {
+  if (direct === undefined || option === undefined) return direct ?? option;
+  throw new TidemarkError('INVALID_OPTION', `The ${name} is given twice: also as a read option.`);
+}
+
+/** Checks a request, and brings its filter, stages and options into one spelling. */
+export function prepareRequest(request: ReadRequest): DocumentRequest {
+  refuseLocation('read', request.options);
+  const {
+    pipeline: stagesOption,
+    hint: hintOption,
+    ...options
+  } = parseReadOptions(request.options);
+  const stages = either<unknown>('pipeline', request.pipeline, stagesOption);
+  const hint = either('hint', request.hint, hintOption);
+  if (request.schema !== undefined && options.schemaHint !== undefined) {
+    throw new TidemarkError(
+      'INVALID_OPTION',
+      'schemaHint guides inference, so it cannot go with a schema.',
+    );
+  }
+  const isIndexName = typeof hint === 'string' && !hint.trimStart().startsWith('{');
+  return {
+    ...request,
+    where: request.where === undefined ? undefined : toFilter(request.where),
+    pipeline: stages === undefined ? undefined : toStages(stages),
+    hint: hint === undefined || isIndexName ? hint : toDocument(hint, 'hint'),
+    options,
+  };
+}
+
+/** The stages that choose the request's documents, before any partition, limit or projection. */
+export function selectionStages({ pipeline = [], where }: DocumentRequest): Document[] {
+  return [...pipeline, ...(where ? [{ $match: where }] : [])];
+}
+
+export function aggregateOptions(
+  { options, hint }: DocumentRequest,
+  signal: AbortSignal | undefined,
+): AggregateOptions {
+  const level = options.snapshot ? 'snapshot' : options.readConcern;
+  const mode = options.readPreference;
+  return {
+    signal,
+    hint,
+    batchSize: options.batchSize ?? DEFAULT_BATCH_SIZE,
+    collation: options.collation,
+    comment: options.comment,
+    allowDiskUse: options.allowDiskUse ?? true,
+    maxTimeMS: options.maxTimeMS,
+    readConcern: level && { level },
+    readPreference: mode && { mode, tags: options.readPreferenceTags },
+  };
+}

@@ -1,0 +1,84 @@
+import { suggest, TidemarkError, type ReadContext } from '@tidemark/sdk';
+import type { RawDocuments } from '../../bson/raw-documents.js';
+import { elementsOf } from '../../bson/walk.js';
+import type { AggregateOptions, CollectionInfo, Document, ReadBackend } from '../backend.js';
+import { aggregateOptions, selectionStages, type DocumentRequest } from './request.js';
+
+const DEFAULT_SAMPLE_SIZE = 1000;
+const MOST_KEPT_BYTES = 32 * 1024 * 1024;
+
+/** Whether a name can stand in a filter or a projection without being read as a path. */
+export const isPlainName = (name: string): boolean => /^[^.$\0][^.\0]*$/.test(name);
+
+/** Finds the documents that a schema is inferred from. The same data gives the same sample. */
+export class Sampler {
+  /** All of the request's documents, where the sample turned out to hold them. */
+  wholeResult: RawDocuments[] | undefined;
+  private readonly names = new Set<string>();
+  private count = 0;
+
+  constructor(
+    private readonly backend: ReadBackend,
+    private readonly request: DocumentRequest,
+    private readonly info: CollectionInfo,
+    private readonly context: ReadContext,
+  ) {}
+
+  async *documents(): AsyncGenerator<RawDocuments> {
+    const { request, info, context } = this;
+    const { sampleSize = DEFAULT_SAMPLE_SIZE } = request.options;
+    const size = context.scanAll || sampleSize === 'all' ? undefined : sampleSize;
+    const limit = Math.min(size ?? Infinity, request.limit || Infinity);
+    const stages = selectionStages(request);
+    const upTo = (most: number): Document[] => (most < Infinity ? [{ $limit: most }] : []);
+
+    let kept: RawDocuments[] | undefined = [];
+    let keptBytes = 0;
+    for await (const chunk of this.run([...stages, ...upTo(limit)])) {
+      if ((keptBytes += chunk.bytes.length) > MOST_KEPT_BYTES) kept = undefined;
+      kept?.push(chunk);
+      yield chunk;
+    }
+    const whole = this.count < limit || limit === request.limit;
+    if (whole) this.wholeResult = kept;
+
+    if (this.count === 0 && stages.length > 0 && !request.pipeline?.length) {
+      // A filter that matches nothing still gives a table with the collection's columns.
+      yield* this.run(upTo(size ?? DEFAULT_SAMPLE_SIZE), { hint: undefined });
+    } else if (!whole && stages.length === 0 && info.type === 'collection') {
+      // New fields show first in the newest documents.
+      yield* this.run(upTo(limit), { hint: { $natural: -1 } });
+    }
+    yield* this.rareColumns(size ?? DEFAULT_SAMPLE_SIZE);
+  }
+
+  /** Looks for wanted columns that the sample lacks, to tell a rare one from a misspelt one. */
+  private async *rareColumns(size: number): AsyncGenerator<RawDocuments> {
+    const { columns = [], pipeline = [], schema, options } = this.request;
+    if (schema !== undefined || options.schemaHint !== undefined || this.count === 0) return;
+    for (const name of columns) {
+      if (!this.names.has(name) && isPlainName(name)) {
+        const having = { $match: { [name]: { $exists: true } } };
+        yield* this.run([...pipeline, having, { $limit: size }], { hint: undefined });
+      }
+      if (this.names.has(name)) continue;
+      throw new TidemarkError(
+        'UNKNOWN_COLUMN',
+        `No document in "${this.request.source}" has the field ${JSON.stringify(name)}. ${suggest(name, this.names)}`,
+      );
+    }
+  }
+
+  private async *run(stages: Document[], extra?: AggregateOptions): AsyncGenerator<RawDocuments> {
+    const { request } = this;
+    const options = { ...aggregateOptions(request, this.context.signal), ...extra };
+    for await (const chunk of this.backend.aggregate(request.source, stages, options)) {
+      this.count += chunk.starts.length;
+      for (const start of chunk.starts) {
+        if (request.columns?.every((name) => this.names.has(name)) !== false) break;
+        for (const { name } of elementsOf(chunk.bytes, start)) this.names.add(name);
+      }
+      yield chunk;
+    }
+  }
+}

@@ -1,0 +1,92 @@
+import { TidemarkError } from '@tidemark/sdk';
+import { MAX_DEPTH } from '../../bson/types.js';
+import { parseExtendedJson } from '../../ejson/index.js';
+import type { Document } from '../backend.js';
+
+/** Stages that look at one document at a time, and so give the same answer part by part. */
+const ROW_WISE = new Set(
+  '$match $project $addFields $set $unset $unwind $replaceRoot $replaceWith $redact $lookup $graphLookup'.split(
+    ' ',
+  ),
+);
+const OTHER_STAGES = new Set(
+  '$bucket $bucketAuto $changeStream $collStats $count $currentOp $densify $documents $facet $fill $geoNear $group $indexStats $limit $listLocalSessions $listSessions $merge $out $planCacheStats $sample $search $searchMeta $setWindowFields $shardedDataDistribution $skip $sort $sortByCount $unionWith $vectorSearch'.split(
+    ' ',
+  ),
+);
+
+function refuse(message: string): never {
+  throw new TidemarkError('INVALID_QUERY', message);
+}
+
+const keysOf = (document: object): string[] =>
+  document instanceof Map ? [...document.keys()] : Object.keys(document);
+
+export const stageName = (stage: Document): string => keysOf(stage)[0]!;
+
+/** The first stage that looks across documents, if there is one. */
+export function crossDocumentStage(stages: readonly Document[]): string | undefined {
+  return stages.map(stageName).find((name) => !ROW_WISE.has(name));
+}
+
+/** The serializer would leave these out or change them, and a filter would then match other rows. */
+function checkValues(value: unknown, path: string, depth = 0): void {
+  if (depth > MAX_DEPTH) refuse(`${path.slice(0, 60)}... is nested too deeply, or holds itself.`);
+  if (typeof value === 'function' || typeof value === 'symbol' || value === undefined) {
+    refuse(`${path} is ${typeof value}, which BSON cannot hold.`);
+  }
+  if (typeof value === 'bigint' && BigInt.asIntN(64, value) !== value) {
+    refuse(`${path} does not fit in 64 bits.`);
+  }
+  if (typeof value !== 'object' || value === null) return;
+  if (value instanceof Date && Number.isNaN(value.getTime())) refuse(`${path} is an invalid Date.`);
+  if ('_bsontype' in value || ArrayBuffer.isView(value)) return;
+  for (const [key, item] of value instanceof Map ? value : Object.entries(value)) {
+    checkValues(item, `${path}.${key}`, depth + 1);
+  }
+}
+
+/** A document, given as one or as Extended JSON text. */
+export function toDocument(value: unknown, what: string): Document {
+  const document = typeof value === 'string' ? parseExtendedJson(value) : value;
+  const kind = Object.prototype.toString.call(document);
+  if (
+    (kind !== '[object Object]' && kind !== '[object Map]') ||
+    '_bsontype' in (document as object)
+  ) {
+    const advice = Array.isArray(document) ? ' A list of stages goes to pipeline.' : '';
+    refuse(`${what} must be a document, such as { status: 'paid' }.${advice}`);
+  }
+  checkValues(document, what);
+  return document as Document;
+}
+
+/** Checks a `where`. */
+export function toFilter(where: unknown): Document {
+  const filter = toDocument(where, 'where');
+  const stage = keysOf(filter).find((key) => ROW_WISE.has(key) || OTHER_STAGES.has(key));
+  if (stage === '$match') refuse('where is the filter itself: leave out the $match around it.');
+  if (stage) refuse(`where is a filter, and ${stage} is a pipeline stage. Give it as a pipeline.`);
+  return filter;
+}
+
+/** Checks one stage or a list of them, either of which may be text. */
+export function toStages(pipeline: unknown): Document[] {
+  const parse = (item: unknown): unknown =>
+    typeof item === 'string' ? parseExtendedJson(item) : item;
+  return [pipeline]
+    .flat()
+    .flatMap(parse)
+    .map((item, index) => {
+      const stage = toDocument(item, `pipeline.${index}`);
+      const [name, ...more] = keysOf(stage);
+      if (!name?.startsWith('$') || more.length > 0) {
+        refuse(`pipeline.${index} must have one key, the stage's name, such as { $match: ... }.`);
+      }
+      if (name === '$out' || name === '$merge') {
+        refuse(`A read may run its pipeline more than once, so ${name} is refused. Use a writer.`);
+      }
+      if (name === '$changeStream') refuse('A change stream has no end. Use watch.');
+      return stage;
+    });
+}

@@ -1,0 +1,93 @@
+import { TidemarkError } from '@tidemark/sdk';
+import { MongoClient, type Db, type MongoClientOptions } from 'mongodb';
+import { translateError } from './errors.js';
+import { locate, type Location, type MongoDBOptions } from './location.js';
+
+/** The driver waits 30 s for a server, which suits an election but not a mistyped host. */
+const FIRST_CONTACT_MS = 3000;
+
+/** Connects on first use, and closes the client if it made it. */
+export class ClientHolder {
+  readonly #options: MongoDBOptions;
+  readonly #location: Location;
+  #client: Promise<MongoClient> | undefined;
+  #closed = false;
+
+  constructor(options: MongoDBOptions) {
+    this.#location = locate(options);
+    this.#options = options;
+  }
+
+  get location(): Location {
+    return this.#location;
+  }
+
+  client(): Promise<MongoClient> {
+    if (this.#closed) {
+      return Promise.reject(
+        new TidemarkError('CONNECTION_CLOSED', 'This MongoDB has been closed.'),
+      );
+    }
+    return (this.#client ??= this.connect().catch((error: unknown) => {
+      this.#client = undefined;
+      throw translateError(error, 'CONNECTION_FAILED');
+    }));
+  }
+
+  readonly database = async (): Promise<Db> => {
+    const { database } = this.#location;
+    if (database) return (await this.client()).db(database);
+    throw new TidemarkError(
+      'INVALID_OPTION',
+      'No database is named. Put it in the URI, as in mongodb://host/shop, or give database.',
+    );
+  };
+
+  async close(): Promise<void> {
+    this.#closed = true;
+    const client = await this.#client?.catch(() => undefined);
+    if (!this.#options.client) await client?.close();
+  }
+
+  private async connect(): Promise<MongoClient> {
+    const { client: given, clientFactory } = this.#options;
+    if (given) return given.connect();
+    const { url } = this.#location;
+    const options: MongoClientOptions = { driverInfo: { name: 'tidemark' } };
+    const client = await (clientFactory?.(url.href, options) ?? new MongoClient(url.href, options));
+    try {
+      await (url.searchParams.has('serverSelectionTimeoutMS') ? client.connect() : greet(client));
+      return client;
+    } catch (error) {
+      await client.close?.();
+      throw error;
+    }
+  }
+}
+
+/** Connects, but gives up early if every server that was tried has failed. */
+async function greet(client: MongoClient): Promise<void> {
+  const failures = new Map<string, string>();
+  let answered = false;
+  const failed = (event: { connectionId: string; failure: Error }): void =>
+    void failures.set(event.connectionId, event.failure.message);
+  const succeeded = (): void => void (answered = true);
+  client.on('serverHeartbeatFailed', failed).on('serverHeartbeatSucceeded', succeeded);
+  let timer: NodeJS.Timeout | undefined;
+  const unreachable = new Promise<never>((_, reject) => {
+    let checks = 0;
+    timer = setInterval(() => {
+      // A refusal is an answer. Silence gets longer, as it may be a slow network.
+      if (answered || (++checks < 3 && failures.size < client.options.hosts.length)) return;
+      const hosts = client.options.hosts.join(', ');
+      const message = [...failures.values()][0] ?? `no answer from ${hosts}`;
+      reject(Object.assign(new Error(message), { name: 'MongoServerSelectionError' }));
+    }, FIRST_CONTACT_MS);
+  });
+  try {
+    await Promise.race([client.connect(), unreachable]);
+  } finally {
+    clearInterval(timer);
+    client.off('serverHeartbeatFailed', failed).off('serverHeartbeatSucceeded', succeeded);
+  }
+}

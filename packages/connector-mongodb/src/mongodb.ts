@@ -1,0 +1,94 @@
+import { DocumentConnection } from '@tidemark/bson-arrow/document-store';
+import type { ReadRequest, WriteRequest } from '@tidemark/sdk';
+import { ClientHolder } from './client-holder.js';
+import { translateError } from './errors.js';
+import { warnerOf, type MongoDBOptions } from './location.js';
+import { MongoReads } from './read/mongo-reads.js';
+import { MongoWrites } from './write/mongo-writes.js';
+
+type Options = Readonly<Record<string, unknown>>;
+
+/** Options that a URI can also set, by their names there. */
+const READ_KEYS = { readPreference: 'readPreference', readConcern: 'readConcernLevel' };
+const WRITE_CONCERN_KEYS = { w: 'w', journal: 'journal', wTimeoutMS: 'wtimeoutMS' };
+
+/** A MongoDB database. It connects on first use. */
+export class MongoDB extends DocumentConnection {
+  readonly #holder: ClientHolder;
+  readonly #travels: boolean;
+  readonly #warn: (message: string) => void;
+  readonly #warned = new Set<string>();
+
+  constructor(options: MongoDBOptions) {
+    const holder = new ClientHolder(options);
+    super({ reads: new MongoReads(holder.database), writes: new MongoWrites(holder.database) });
+    this.#holder = holder;
+    this.#travels = !options.client && !options.clientFactory;
+    this.#warn = warnerOf(options);
+  }
+
+  override prepareRead(request: ReadRequest): ReadRequest {
+    const prepared = super.prepareRead(request);
+    return { ...prepared, options: this.yieldToUri(prepared.options!, READ_KEYS) };
+  }
+
+  override prepareWrite(request: WriteRequest): WriteRequest {
+    const prepared = super.prepareWrite(request);
+    const given = prepared.options?.writeConcern as Options | undefined;
+    if (!given) return prepared;
+    const writeConcern = this.yieldToUri(given, WRITE_CONCERN_KEYS);
+    return { ...prepared, options: { ...prepared.options, writeConcern } };
+  }
+
+  override address(source: string): string | undefined {
+    const { url, database } = this.#holder.location;
+    if (!this.#travels || !database) return undefined;
+    const address = url.clone();
+    // A database in the path is also where the user is looked up, unless authSource says otherwise.
+    if (url.pathname === '/' && url.username && !url.searchParams.has('authSource')) {
+      if (!url.searchParams.has('authMechanism')) address.searchParams.set('authSource', 'admin');
+    }
+    address.pathname = `/${encodeURIComponent(database)}.${encodeURIComponent(source)}`;
+    return address.href;
+  }
+
+  protected override async ping(signal?: AbortSignal): Promise<void> {
+    // `ping` needs no login, so it would not show that the credentials are missing.
+    if (this.#holder.location.database) await this.listSources(signal);
+    else await this.databases(signal);
+  }
+
+  /** The collections, or the databases where none is named. */
+  protected override listSources(signal?: AbortSignal): Promise<string[]> {
+    return this.#holder.location.database ? super.listSources(signal) : this.databases(signal);
+  }
+
+  protected override disconnect(): Promise<void> {
+    return this.#holder.close();
+  }
+
+  private async databases(signal?: AbortSignal): Promise<string[]> {
+    const admin = (await this.#holder.client()).db('admin');
+    try {
+      const { databases } = await admin.command({ listDatabases: 1, nameOnly: true }, { signal });
+      return (databases as { name: string }[]).map(({ name }) => name);
+    } catch (error) {
+      throw translateError(error, 'CONNECTION_FAILED');
+    }
+  }
+
+  /** Leaves out the options that the URI sets otherwise, and says so once. */
+  private yieldToUri(options: Options, keys: Readonly<Record<string, string>>): Options {
+    const kept = { ...options };
+    for (const [option, key] of Object.entries(keys)) {
+      const own = this.#holder.location.url.searchParams.get(key);
+      if (own === null || kept[option] === undefined || String(kept[option]) === own) continue;
+      const message = `The URI's ${key}=${own} wins over the option ${option}: ${String(kept[option])}.`;
+      if (!this.#warned.has(message)) this.#warn(message);
+      this.#warned.add(message);
+      delete kept[option];
+      if (option === 'readPreference') delete kept.readPreferenceTags;
+    }
+    return kept;
+  }
+}
