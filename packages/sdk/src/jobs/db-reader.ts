@@ -1,19 +1,12 @@
 import type { Schema } from 'apache-arrow';
 import type { Row } from '../arrow/values.js';
 import { TidemarkError } from '../errors.js';
-import { checkName, checkOptions } from '../options.js';
+import { checkHWMOptions, type HWMOptions } from '../marks/hwm-options.js';
+import { checkOptions } from '../options.js';
 import { checkConnection, type Abortable, type Connection } from '../ports/connection.js';
 import type { ReadRequest } from '../ports/reader.js';
 import { checkReadRequest } from '../reading/check-request.js';
 import type { BatchStream } from '../stream/batch-stream.js';
-
-/** The mark that a strategy keeps for a reader. */
-export interface HWMOptions {
-  /** Its name in the store. */
-  readonly name: string;
-  /** The field that grows, as a dotted path. */
-  readonly field: string;
-}
 
 /** What a {@link DBReader} reads. */
 export interface DBReaderOptions {
@@ -66,11 +59,7 @@ export class DBReader<T = Row> {
     checkOptions('DBReader', options, KEYS);
     const { connection, hwm, ...request } = options;
     checkConnection('DBReader', connection);
-    if (hwm !== undefined) {
-      checkOptions('hwm', hwm, ['name', 'field']);
-      checkName('hwm.name', hwm.name);
-      checkName('hwm.field', hwm.field);
-    }
+    if (hwm !== undefined) checkHWMOptions(hwm, request as ReadRequest);
     this.connection = connection;
     this.request = checkReadRequest(connection, request as ReadRequest);
     this.hwm = hwm;

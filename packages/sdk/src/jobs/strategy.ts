@@ -1,3 +1,4 @@
+import type { Row } from '../arrow/values.js';
 import type { Abortable, Connection } from '../ports/connection.js';
 import type { ReadRequest } from '../ports/reader.js';
 import type { BatchStream } from '../stream/batch-stream.js';
@@ -12,10 +13,10 @@ export interface RowSource {
 }
 
 /** The rows that a strategy hands out in one turn. */
-export interface ReadWindow extends RowSource {
+export interface ReadWindow<T = Row> extends RowSource {
   /** For an executor that reads the window's request elsewhere, in place of `read`. */
   readonly delivery?: Delivery;
-  read(options?: Abortable): BatchStream;
+  read(options?: Abortable): BatchStream<T>;
 }
 
 /** Decides which of a reader's rows a run handles, and remembers how far it got. */
@@ -23,7 +24,7 @@ export interface Strategy {
   /** Whether one run may hand out several windows. */
   readonly stepped?: boolean;
   run(
-    reader: DBReader<unknown>,
+    reader: DBReader,
     handle: (window: ReadWindow) => unknown,
     options?: Abortable,
   ): Promise<{ readonly notices?: readonly string[] } | void>;

@@ -23,10 +23,11 @@ export function isTieSummary(value: unknown): value is TieSummary {
     : size(fingerprints) === count * 8;
 }
 
+/** Spares the process that made a sketch from finding its rows again. */
+const sketched = new WeakMap<TieSummary, Ties>();
+
 /** Rows that share a mark, by the fingerprints of their keys. Equal rows count separately. */
 export class Ties {
-  private summarized?: TieSummary;
-
   private constructor(private readonly sorted: BigUint64Array) {}
 
   static async collect(keys: AsyncIterable<readonly Uint8Array[]>): Promise<Ties> {
@@ -43,8 +44,10 @@ export class Ties {
     return new Ties(all.slice(0, count).sort());
   }
 
-  /** The rows of a summary that lists them. */
-  static listed({ count, fingerprints }: { count: number; fingerprints: string }): Ties {
+  /** The rows of a summary. Undefined for a sketch that was made elsewhere. */
+  static from(summary: TieSummary): Ties | undefined {
+    if ('sketch' in summary) return sketched.get(summary);
+    const { count, fingerprints } = summary;
     const bytes = Buffer.from(fingerprints, 'base64');
     return new Ties(BigUint64Array.from({ length: count }, (_, i) => bytes.readBigUInt64BE(i * 8)));
   }
@@ -55,15 +58,16 @@ export class Ties {
 
   summary(): TieSummary {
     const { count } = this;
-    if (this.summarized) return this.summarized;
     if (count <= MOST_LISTED) {
       const bytes = Buffer.alloc(count * 8);
       this.sorted.forEach((value, index) => bytes.writeBigUInt64BE(value, index * 8));
-      return (this.summarized = { count, fingerprints: bytes.toString('base64') });
+      return { count, fingerprints: bytes.toString('base64') };
     }
     const sketch = new Sketch();
     for (const key of this.distinct()) sketch.add(key, 1);
-    return (this.summarized = { count, sketch: sketch.bytes.toString('base64') });
+    const summary = { count, sketch: sketch.bytes.toString('base64') };
+    sketched.set(summary, this);
+    return summary;
   }
 
   /** Splits these rows by whether `other` has them. Undefined if its sketch cannot tell. */
@@ -77,7 +81,7 @@ export class Ties {
       if (!added) return undefined;
       isAdded = (index) => added.has(keys[index]!);
     } else {
-      const known = new Set(Ties.listed(other).distinct());
+      const known = new Set(Ties.from(other)!.distinct());
       isAdded = (index) => !known.has(keys[index]!);
     }
     return {

@@ -22,6 +22,8 @@ export interface Capabilities {
   readonly schema?: boolean;
   /** Reads and writes whole documents, as `schema: 'document'` asks. */
   readonly documents?: boolean;
+  /** Applies a request's `range`, and its reader has `markBounds`. */
+  readonly markBounds?: boolean;
   /** Absent for a read-only connector. */
   readonly write?: WriteCapabilities;
 }

@@ -2,6 +2,8 @@ import { defineSlots, inheritSlots } from '@tidemark/hooks';
 import type { RecordBatch, Schema } from 'apache-arrow';
 import { batchFromRows } from '../arrow/batches.js';
 import { throwIfAborted, TidemarkError } from '../errors.js';
+import type { DocumentMarks } from '../marks/range.js';
+import { partitionWindow } from '../marks/reading/window-reader.js';
 import { checkOptions, invalidOption } from '../options.js';
 import { checkReadRequest, CORE_READ_OPTIONS } from '../reading/check-request.js';
 import { readSource } from '../reading/read-source.js';
@@ -35,6 +37,8 @@ const BRAND = Symbol.for('tidemark.connection');
  */
 export abstract class Connection implements AsyncDisposable {
   readonly capabilities: Capabilities = {};
+  /** For connectors with `documents` but not `markBounds`: finds a whole document's mark. */
+  readonly documentMarks?: DocumentMarks;
   private closing: Promise<void> | undefined;
   private readonly namedPartitioners = new Map<string, Partitioner>();
 
@@ -136,9 +140,11 @@ export abstract class Connection implements AsyncDisposable {
     this.assertOpen();
     const prepared = checkReadRequest(this, request);
     const partitioner = this.partitionerFor(prepared);
-    const partitions = (await partitioner?.partitions(prepared, context)) ?? [{}];
-    if (!Array.isArray(partitions)) throw invalidOption('A partitioner must return an array.');
-    return partitions;
+    return partitionWindow(this, prepared, async (plain) => {
+      const partitions = (await partitioner?.partitions(plain, context)) ?? [{}];
+      if (!Array.isArray(partitions)) throw invalidOption('A partitioner must return an array.');
+      return partitions;
+    });
   }
 
   /** Makes a partitioner available by name, for the `partitioner` option. */

@@ -1,4 +1,5 @@
 import type { RecordBatch, Schema } from 'apache-arrow';
+import type { MarkBounds, MarkRange } from '../marks/range.js';
 import type { Partition } from './partitioner.js';
 
 /** What to read. A {@link Reader} is only given the parts that its connection declares. */
@@ -16,6 +17,8 @@ export interface ReadRequest {
   readonly schema?: Schema | string;
   /** `batchSize`, `partitioner`, `concurrency`, and the connector's own options. */
   readonly options?: Readonly<Record<string, unknown>>;
+  /** The rows of a strategy's window. It applies to the result of `pipeline` and `where`. */
+  readonly range?: MarkRange;
   /** Read this partition of the request only. */
   readonly partition?: Partition;
   /** What the reader's `schema` gave for this request, so that all partitions share it. */
@@ -57,4 +60,35 @@ export interface Reader {
     schema: Schema,
     context: ReadContext,
   ): AsyncIterable<RecordBatch> | Iterable<RecordBatch>;
+  /**
+   * With the capability `markBounds`: the least and greatest mark in the request's range, or
+   * undefined if it has none. Where `ends` is `'min'`, `max` may be any mark.
+   */
+  markBounds?(
+    request: RangeRequest,
+    context: ReadContext,
+    ends: 'both' | 'min',
+  ): MarkBounds | undefined | Promise<MarkBounds | undefined>;
+  /**
+   * Throws `INVALID_MARK` for faults that the bounds do not show. It is called once in a run, with
+   * the run's range. That has no `interval` where no row has a mark, as with a misspelt field.
+   */
+  checkMarks?(request: RangeRequest, context: ReadContext): Promise<void>;
+  /** A faster way to tell apart rows that share a mark. Without it, the core reads them whole. */
+  readonly ties?: TieReader;
+}
+
+/** A request with a `range`. */
+export type RangeRequest = ReadRequest & { readonly range: MarkRange };
+
+/** Tells rows apart by a key of bytes: their `_id`, or all of a row that has none. */
+export interface TieReader {
+  keys(request: RangeRequest, context: ReadContext): AsyncIterable<readonly Uint8Array[]>;
+  /** Like {@link Reader.read}, but only the rows that `admit` passes. It asks once for each. */
+  read(
+    request: ReadRequest,
+    schema: Schema,
+    context: ReadContext,
+    admit: (key: Uint8Array, isId: boolean) => boolean,
+  ): AsyncIterable<RecordBatch>;
 }

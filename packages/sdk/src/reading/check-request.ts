@@ -16,6 +16,7 @@ const KEYS: readonly (keyof ReadRequest)[] = [
   'pipeline',
   'schema',
   'options',
+  'range',
   'partition',
   'resolvedSchema',
 ];

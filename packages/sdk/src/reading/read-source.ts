@@ -1,6 +1,7 @@
 import type { RecordBatch, Schema } from 'apache-arrow';
 import { emptyBatch } from '../arrow/batches.js';
 import { applySchema, selectColumns } from '../arrow/project.js';
+import { WindowReader } from '../marks/reading/window-reader.js';
 import type { Connection } from '../ports/connection.js';
 import type { ReadContext, Reader, ReadRequest } from '../ports/reader.js';
 import { interleave } from '../stream/interleave.js';
@@ -38,13 +39,23 @@ function plan({ capabilities: can }: Connection, request: ReadRequest): ReadPlan
   return { pushed, steps };
 }
 
+/** The part of a request that the connector's reader is given. */
+export function pushedRequest(connection: Connection, request: ReadRequest): ReadRequest {
+  return plan(connection, request).pushed;
+}
+
+function readerFor(connection: Connection, { source, range }: ReadRequest): Reader {
+  const reader = connection.reader(source);
+  return range ? new WindowReader(connection, reader, range) : reader;
+}
+
 /** What the connector's reader says its schema is, for a request's `resolvedSchema`. */
 export async function resolveSourceSchema(
   connection: Connection,
   request: ReadRequest,
   context: ReadContext,
 ): Promise<Schema> {
-  return connection.reader(request.source).schema(plan(connection, request).pushed, context);
+  return readerFor(connection, request).schema(plan(connection, request).pushed, context);
 }
 
 async function* readPartitions(
@@ -76,7 +87,7 @@ export async function* readSource(
 ): AsyncGenerator<RecordBatch> {
   const { pushed, steps } = plan(connection, request);
   const finish = (batch: RecordBatch): RecordBatch => steps.reduce((b, step) => step(b), batch);
-  const reader = connection.reader(request.source);
+  const reader = readerFor(connection, request);
   const schema = request.resolvedSchema ?? (await reader.schema(pushed, context));
   const batchSize = (request.options?.batchSize as number | undefined) ?? Infinity;
   const limit = request.limit ?? Infinity;

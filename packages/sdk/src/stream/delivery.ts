@@ -8,6 +8,8 @@ export interface Delivery {
   beforeCommit?(): void | Promise<void>;
   /** Told how each consumer of the stream ended, a write's commit included. */
   settled?(delivered: boolean): void;
+  /** Told when a write starts. What it returns is called once that write has committed. */
+  writing?(connection: object, target: string): () => void;
 }
 
 /** A fresh key for a write: the time in seconds, then 64 random bits. */

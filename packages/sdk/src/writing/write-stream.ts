@@ -75,7 +75,10 @@ export async function writeStream(
   }
 
   try {
-    return await stream.consume(attempt, () => canRestart);
+    const committed = delivery?.writing?.(connection, request.target);
+    const result = await stream.consume(attempt, () => canRestart);
+    committed?.();
+    return result;
   } catch (error) {
     taken?.giveBack();
     if (request.ifExists !== 'ignore' || !isTidemarkError(error, 'TARGET_EXISTS')) throw error;

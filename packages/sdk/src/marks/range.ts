@@ -1,0 +1,52 @@
+import type { Mark } from './record.js';
+import type { TieSummary } from './ties.js';
+
+/** One end of a {@link MarkInterval}. */
+export interface MarkBound {
+  readonly mark: Mark;
+  readonly inclusive: boolean;
+}
+
+/** The marks between two bounds. With neither, all marks that are not null. */
+export interface MarkInterval {
+  readonly lower?: MarkBound;
+  readonly upper?: MarkBound;
+}
+
+/** Some of the rows at one mark. */
+export interface TiedRows {
+  readonly mark: Mark;
+  readonly rows: TieSummary;
+}
+
+/** The rows of a window, as plain JSON: those in `interval`, the `missing` ones and the `ties`. */
+export interface MarkRange {
+  /** A dotted path. */
+  readonly field: string;
+  /** Absent where no row is taken for the value of its mark. */
+  readonly interval?: MarkInterval;
+  /** Whether rows with a null or missing mark are taken. */
+  readonly missing?: boolean;
+  /** The core reads these. A connector is never given them. */
+  readonly ties?: readonly TiedRows[];
+}
+
+/** The least and the greatest mark of some rows. */
+export interface MarkBounds {
+  readonly min: Mark;
+  readonly max: Mark;
+}
+
+/** How the core looks into a whole document, for a connector that does not declare `markBounds`. */
+export interface DocumentMarks {
+  /** Null for a null, and undefined where the field is missing. */
+  markOf(document: Uint8Array, field: string): Mark | null | undefined;
+  /** What tells the document from the others that share its mark. */
+  keyOf(document: Uint8Array): Uint8Array;
+}
+
+/** The range of all rows at one mark. */
+export function rangeAt(field: string, mark: Mark): MarkRange {
+  const bound = { mark, inclusive: true };
+  return { field, interval: { lower: bound, upper: bound } };
+}

@@ -1,0 +1,149 @@
+import { DateUnit, Type } from 'apache-arrow';
+import type { Data, Date_, Field, RecordBatch, Timestamp } from 'apache-arrow';
+import { describeType, rowsOf } from '../../arrow/batches.js';
+import { isDocumentSchema, tagOf } from '../../arrow/tags.js';
+import { NANOS_PER_UNIT, valuesOf, type Row } from '../../arrow/values.js';
+import { TidemarkError } from '../../errors.js';
+import { suggest } from '../../text/suggest.js';
+import { parseExact } from '../exact.js';
+import { invalidMark, NANOS_PER_MS, pointOf, unusableMark, type Point } from '../point.js';
+import type { DocumentMarks } from '../range.js';
+
+/** The marks and keys of one batch. */
+export interface BatchMarks {
+  /** Null for a null mark; undefined where the row has no such field at all. */
+  readonly points: readonly (Point | null | undefined)[];
+  keyAt(row: number): Uint8Array;
+}
+
+/** The error for a mark field that no row has. */
+export function unknownMarkField(field: string, known: Iterable<string>): TidemarkError {
+  const names = [...known];
+  const advice = names.length > 0 ? suggest(field, names) : 'Check its spelling.';
+  return invalidMark(`No row has the mark field ${JSON.stringify(field)}. ${advice}`);
+}
+
+/** The dotted paths of the fields, through structs. */
+export function pathsOf(fields: readonly Field[], prefix = ''): string[] {
+  return fields.flatMap(({ name, type }) => [
+    prefix + name,
+    ...(type.typeId === Type.Struct ? pathsOf(type.children, `${prefix}${name}.`) : []),
+  ]);
+}
+
+function columnAt(fields: Field[], data: Data, path: string): [Field, unknown[]] | undefined {
+  // A name with a dot in it wins over the path that it looks like.
+  const root = fields.some(({ name }) => name === path) ? path : path.split('.')[0]!;
+  const index = fields.findIndex(({ name }) => name === root);
+  const [field, child] = [fields[index], data.children[index]];
+  if (!field || !child) return undefined;
+  if (root === path || field.type.typeId === Type.Null) return [field, valuesOf(child, field)];
+  if (field.type.typeId !== Type.Struct) return undefined;
+  const found = columnAt(field.type.children, child, path.slice(root.length + 1));
+  return found && [found[0], found[1].map((value, row) => (child.getValid(row) ? value : null))];
+}
+
+/** The codec keeps BSON timestamps, and numbers that share no Arrow type, as Extended JSON. */
+function pointOfJson(text: string): Point | undefined {
+  const value = Object(JSON.parse(text)) as Record<string, string | undefined>;
+  const time = value.$timestamp as { t: number; i: number } | undefined;
+  if (time) return pointOf({ type: 'timestamp', value: `${time.t}:${time.i}` });
+  if (value.$numberDecimal) return decimalPoint(value.$numberDecimal);
+  const digits = value.$numberLong ?? value.$numberInt ?? text;
+  if (/^-?\d+$/.test(digits)) return { type: 'integer', at: BigInt(digits) };
+  return numberPoint(Number(value.$numberDouble ?? text));
+}
+
+function numberPoint(at: number): Point | undefined {
+  return Number.isFinite(at) ? { type: 'double', at } : undefined;
+}
+
+function decimalPoint(text: string): Point | undefined {
+  const at = parseExact(text);
+  return at && { type: 'decimal', at };
+}
+
+function converterOf(field: Field): (value: never) => Point | undefined {
+  const tag = tagOf(field);
+  if (tag === 'extendedJson') return pointOfJson;
+  if (tag === 'decimal128') return decimalPoint;
+  if (tag === 'objectId') {
+    return (id: string | Uint8Array) => {
+      const value = typeof id === 'string' ? id : Buffer.from(id).toString('hex');
+      return pointOf({ type: 'objectId', value });
+    };
+  }
+  const type = field.type.typeId === Type.Dictionary ? field.type.dictionary : field.type;
+  switch (tag ? Type.NONE : (type.typeId as Type)) {
+    case Type.Int:
+      return (value: number | bigint) => ({ type: 'integer', at: BigInt(value) });
+    case Type.Float:
+      return numberPoint;
+    case Type.Decimal:
+      return decimalPoint;
+    case Type.Utf8:
+    case Type.LargeUtf8:
+      return (at: string) => ({ type: 'text', at });
+    case Type.Date:
+    case Type.Timestamp: {
+      const unit = (type as Date_ | Timestamp).unit;
+      const isMs = type.typeId === Type.Date && unit === DateUnit.MILLISECOND;
+      const nanos = isMs ? NANOS_PER_MS : NANOS_PER_UNIT[unit];
+      return (value: Date | bigint) => ({
+        type: 'date',
+        at: typeof value === 'bigint' ? value * nanos : BigInt(value.getTime()) * NANOS_PER_MS,
+      });
+    }
+    default:
+      return () => undefined;
+  }
+}
+
+/** A value as text that stays the same when a column is widened, added or moved. */
+function canonical(value: unknown): string {
+  if (typeof value === 'string') return JSON.stringify(value);
+  if (typeof value !== 'object' || value === null) return String(value);
+  if (Array.isArray(value)) return `[${value.map(canonical).join()}]`;
+  if (ArrayBuffer.isView(value)) return `<${String(Array.from(value as Uint8Array))}>`;
+  if (value instanceof Date) return `@${value.getTime()}`;
+  const entries = Object.entries(value).filter(([, item]) => item !== null);
+  const texts = entries.map(([key, item]) => `${JSON.stringify(key)}:${canonical(item)}`);
+  return `{${texts.sort().join()}}`;
+}
+
+function documentMarksOf(batch: RecordBatch, path: string, marks?: DocumentMarks): BatchMarks {
+  if (!marks) {
+    const message =
+      "This connector cannot find a mark in whole documents. Read it without schema: 'document'.";
+    throw new TidemarkError('UNSUPPORTED', message);
+  }
+  const documents = valuesOf(batch.data.children[0]!, batch.schema.fields[0]!) as Uint8Array[];
+  const points = documents.map((document) => {
+    const mark = marks.markOf(document, path);
+    return mark && pointOf(mark);
+  });
+  return { points, keyAt: (row) => marks.keyOf(documents[row]!) };
+}
+
+/** Finds the mark of each row. A row's key is its `_id`, or else all of it. */
+export function marksOf(batch: RecordBatch, path: string, marks?: DocumentMarks): BatchMarks {
+  if (isDocumentSchema(batch.schema)) return documentMarksOf(batch, path, marks);
+  const [field, values] = columnAt(batch.schema.fields, batch.data, path) ?? [];
+  const convert = field && converterOf(field);
+  const points = values?.map((value) => {
+    const point = value === null ? null : convert!(value as never);
+    if (point !== undefined) return point;
+    const type = describeType(field!);
+    const found = type === 'extendedJson' ? 'values of mixed or unordered types' : `type ${type}`;
+    throw unusableMark(path, typeof value === 'number' ? String(value) : found);
+  });
+  let ids: unknown[] | undefined;
+  let rows: Row[] | undefined;
+  return {
+    points: points ?? Array<undefined>(batch.numRows).fill(undefined),
+    keyAt(row) {
+      ids ??= columnAt(batch.schema.fields, batch.data, '_id')?.[1] ?? [];
+      return Buffer.from(canonical(ids[row] ?? (rows ??= rowsOf(batch))[row]));
+    },
+  };
+}

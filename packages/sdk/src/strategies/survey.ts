@@ -1,0 +1,78 @@
+import { TidemarkError } from '../errors.js';
+import type { DBReader } from '../jobs/db-reader.js';
+import type { Distance } from '../marks/distance.js';
+import type { HWMOptions } from '../marks/hwm-options.js';
+import { invalidMark } from '../marks/point.js';
+import type { MarkBounds, MarkInterval } from '../marks/range.js';
+import { MarkProbe } from '../marks/reading/mark-probe.js';
+import { checkOptions, invalidOption } from '../options.js';
+import type { Abortable } from '../ports/connection.js';
+import { pushedRequest } from '../reading/read-source.js';
+import { intervalsOf } from './intervals.js';
+
+export function checkRun(reader: DBReader<unknown>, handle: unknown, options: Abortable): void {
+  checkOptions('run', options, ['signal']);
+  if (typeof reader?.read !== 'function' || typeof handle !== 'function') {
+    throw invalidOption('run takes a DBReader and a function that handles each window.');
+  }
+}
+
+export function hwmOf(strategy: string, reader: DBReader<unknown>): HWMOptions {
+  if (reader.hwm) return reader.hwm;
+  throw new TidemarkError(
+    'INVALID_OPTION',
+    `${strategy} needs a DBReader with a mark, such as hwm: { name: 'orders', field: 'updated_at' }.`,
+  );
+}
+
+/** What one run learns about a source's marks before it reads any window. */
+export class Survey {
+  private constructor(
+    readonly probe: MarkProbe,
+    private readonly hwm: HWMOptions,
+    /** Of all marks. Undefined where no row has one. */
+    readonly bounds: MarkBounds | undefined,
+  ) {}
+
+  static async of(
+    { connection, request }: DBReader<unknown>,
+    hwm: HWMOptions,
+    signal?: AbortSignal,
+  ): Promise<Survey> {
+    const { field } = hwm;
+    const probe = new MarkProbe(connection, pushedRequest(connection, request), field, signal);
+    const bounds = await probe.bounds({ field, interval: {} });
+    if (!bounds) await probe.check({ field });
+    return new Survey(probe, hwm, bounds);
+  }
+
+  /** Whether this run reads the rows that have no mark. */
+  async takesMissing(firstRun: boolean, notices: string[]): Promise<boolean> {
+    const { field, missing } = this.hwm;
+    if (missing === 'always' || (firstRun && (missing ?? 'first') === 'first')) return true;
+    if (missing === 'first' || missing === 'never') return false;
+    if (!(await this.probe.hasRows({ field, missing: true }))) return false;
+    const found = `Some rows have a null or missing ${JSON.stringify(field)}`;
+    if (missing === 'fail') {
+      throw invalidMark(
+        `${found}, and hwm.missing is 'fail'. Give them a value, or filter them out.`,
+      );
+    }
+    notices.push(`${found}. Only the first run reads such rows.`);
+    return false;
+  }
+
+  /** The intervals of the run's windows. A run with no marks to read has one, which is undefined. */
+  async *intervals(
+    within: MarkInterval,
+    step: Distance | undefined,
+  ): AsyncGenerator<MarkInterval | undefined> {
+    const range = { field: this.hwm.field, interval: within };
+    let { bounds } = this;
+    if (bounds) step?.check(bounds.min);
+    if (bounds && (within.lower || within.upper)) bounds = await this.probe.bounds(range);
+    if (!bounds) return yield undefined;
+    await this.probe.check(range);
+    yield* intervalsOf(this.probe, within.lower, bounds, step);
+  }
+}
