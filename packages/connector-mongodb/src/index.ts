@@ -6,3 +6,5 @@ export type { ClientFactory, MongoDBOptions } from './location.js';
 export { MongoDB } from './mongodb.js';
 export { mongodbPlugin } from './plugin.js';
 export { sparkRead, sparkWrite } from './spark-properties.js';
+export { MongoHWMStore } from './marks/mongo-hwm-store.js';
+export type { MongoHWMStoreOptions } from './marks/mongo-hwm-store.js';

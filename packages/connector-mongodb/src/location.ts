@@ -38,7 +38,7 @@ export interface Location {
   readonly collection?: string;
 }
 
-const KEYS: readonly (keyof MongoDBOptions)[] = [
+export const CONNECTION_KEYS: readonly (keyof MongoDBOptions)[] = [
   'uri',
   'host',
   'port',
@@ -98,7 +98,7 @@ function uriOf({ uri, host, port, client, clientFactory }: MongoDBOptions): stri
 
 /** Joins the ways of saying where the server is. Where they disagree, the URI wins. */
 export function locate(options: MongoDBOptions): Location {
-  checkOptions('MongoDB', options, KEYS);
+  checkOptions('MongoDB', options, CONNECTION_KEYS);
   const { client, user, password, extra = {} } = options;
   const unused = ['uri', 'host', 'port', 'user', 'password', 'extra', 'clientFactory'] as const;
   const clash = client && unused.find((key) => options[key] !== undefined);

@@ -4,9 +4,9 @@ import type { ReadRequest, Writer, WriteRequest, WriterRequest } from '@tidemark
 import type { RecordBatch } from 'apache-arrow';
 import { batchesFromObjects } from '../objects.js';
 import type { DocumentBackend } from './backend.js';
+import { MarkedDocumentReader } from './marks/marked-reader.js';
 import { PARTITIONERS } from './options/read-options.js';
 import { DocumentPartitioner } from './partition/document-partitioner.js';
-import { DocumentReader } from './read/document-reader.js';
 import { prepareRequest, refuseLocation } from './read/request.js';
 import { crossDocumentStage } from './read/stages.js';
 import { normalizeWriteOptions, openDocumentWriter, STAGING_PREFIX } from './write/index.js';
@@ -21,6 +21,7 @@ export abstract class DocumentConnection extends Connection {
     pipeline: true,
     schema: true,
     documents: true,
+    markBounds: true,
     write: { ifExists: ['append', 'replace', 'error'], idempotent: true, shared: true },
   };
   // Not a plain field: a connection that is logged must not show a backend's credentials.
@@ -32,7 +33,7 @@ export abstract class DocumentConnection extends Connection {
   }
 
   reader(): Reader {
-    return new DocumentReader(this.#backend.reads);
+    return new MarkedDocumentReader(this.#backend.reads);
   }
 
   override writer(request: WriterRequest): Promise<Writer> {

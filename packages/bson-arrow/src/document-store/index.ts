@@ -4,3 +4,4 @@ export type { DocumentReadOptions, PartitionerOptions } from './options/read-opt
 export type { PartitionerName } from './options/read-options.js';
 export { scopeOptions } from './options/scopes.js';
 export type { DocumentWriteOptions } from './write/index.js';
+export { bsonMarks } from './marks/document-marks.js';

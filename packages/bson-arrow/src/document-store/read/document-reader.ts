@@ -46,7 +46,7 @@ function projection(request: DocumentRequest, schema: Schema): Document[] {
 export class DocumentReader implements Reader {
   private sampler: Sampler | undefined;
 
-  constructor(private readonly backend: ReadBackend) {}
+  constructor(protected readonly backend: ReadBackend) {}
 
   async schema(request: DocumentRequest, context: ReadContext): Promise<Schema> {
     const { source, options } = request;
@@ -65,7 +65,16 @@ export class DocumentReader implements Reader {
   }
 
   read(request: DocumentRequest, schema: Schema, context: ReadContext): AsyncIterable<RecordBatch> {
-    return decodeDocuments(this.documents(request, schema, context), schema, {
+    return this.decode(this.documents(request, schema, context), request, schema, context);
+  }
+
+  protected decode(
+    chunks: AsyncIterable<RawDocuments>,
+    request: DocumentRequest,
+    schema: Schema,
+    context: ReadContext,
+  ): AsyncIterable<RecordBatch> {
+    return decodeDocuments(chunks, schema, {
       ...decodeOptions(request),
       given: request.schema !== undefined,
       hints: request.options.schemaHint,
@@ -73,7 +82,7 @@ export class DocumentReader implements Reader {
     });
   }
 
-  private async *documents(
+  protected async *documents(
     request: DocumentRequest,
     schema: Schema,
     { signal, report }: ReadContext,

@@ -1,5 +1,6 @@
 import { TidemarkError, type ReadRequest } from '@tidemark/sdk';
 import type { AggregateOptions, Document } from '../backend.js';
+import { rangeFilter } from '../marks/range-filter.js';
 import { parseReadOptions, type DocumentReadOptions } from '../options/read-options.js';
 import { scopeOptions, type Scope } from '../options/scopes.js';
 import { toDocument, toFilter, toStages } from './stages.js';
@@ -58,8 +59,9 @@ export function prepareRequest(request: ReadRequest): DocumentRequest {
 }
 
 /** The stages that choose the request's documents, before any partition, limit or projection. */
-export function selectionStages({ pipeline = [], where }: DocumentRequest): Document[] {
-  return [...pipeline, ...(where ? [{ $match: where }] : [])];
+export function selectionStages({ pipeline = [], where, range }: DocumentRequest): Document[] {
+  const filters = [where, range && rangeFilter(range)].filter((filter) => filter !== undefined);
+  return [...pipeline, ...filters.map((filter) => ({ $match: filter }))];
 }
 
 export function aggregateOptions(

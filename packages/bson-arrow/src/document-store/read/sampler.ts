@@ -32,6 +32,12 @@ export class Sampler {
     const stages = selectionStages(request);
     const upTo = (most: number): Document[] => (most < Infinity ? [{ $limit: most }] : []);
 
+    if (request.range && !request.pipeline?.length) {
+      // Every window starts from the same documents, so that small ones keep the source's columns.
+      const source = selectionStages({ ...request, range: undefined });
+      yield* this.run([...source, ...upTo(Math.min(limit, DEFAULT_SAMPLE_SIZE))]);
+    }
+
     let kept: RawDocuments[] | undefined = [];
     let keptBytes = 0;
     for await (const chunk of this.run([...stages, ...upTo(limit)])) {
@@ -40,7 +46,7 @@ export class Sampler {
       yield chunk;
     }
     const whole = this.count < limit || limit === request.limit;
-    if (whole) this.wholeResult = kept;
+    if (whole && !request.range) this.wholeResult = kept;
 
     if (this.count === 0 && stages.length > 0 && !request.pipeline?.length) {
       // A filter that matches nothing still gives a table with the collection's columns.
