@@ -1,0 +1,120 @@
+import { documentEnd, int32At, malformed, tooLarge } from './walk.js';
+import { MAX_DOCUMENT_BYTES } from './types.js';
+import { viewOf } from './byte-sink.js';
+
+/** How far a word-wise read may reach past a document's end. */
+export const PADDING = 16;
+
+function maskOf(byteCount: number): number {
+  return byteCount >= 4 ? -1 : byteCount <= 0 ? 0 : (1 << (byteCount * 8)) - 1;
+}
+
+/** A hash of the name at `at`, taken four bytes at a time. A zero must follow within the view. */
+export function hashName(view: DataView, at: number): number {
+  for (let hash = 0; ; at += 4) {
+    const word = view.getInt32(at, true);
+    const zeros = ((word - 0x01010101) | 0) & ~word & 0x80808080;
+    // `zeros ^ (zeros - 1)` keeps the bytes up to the first zero, and all four if there is none.
+    hash = Math.imul(hash ^ (word & (zeros ^ ((zeros - 1) | 0))), 0x9e3779b1);
+    hash ^= hash >>> 15;
+    if (zeros !== 0) return Math.imul(hash, 0x85ebca6b) >>> 8;
+  }
+}
+
+/** A field name, ready to be compared with BSON bytes as words. */
+export class Key<Value> {
+  /** The name's bytes, with the closing zero. */
+  readonly size: number;
+  readonly hash: number;
+  /** The key that followed this one last time, which is nearly always the one that follows now. */
+  next: Key<Value> = this;
+  private readonly words: Int32Array;
+  private readonly head: number;
+  private readonly headMask: number;
+
+  constructor(
+    readonly name: string,
+    readonly value: Value,
+  ) {
+    this.size = Buffer.byteLength(name) + 1;
+    this.words = new Int32Array((this.size + 3) >> 2);
+    const bytes = Buffer.alloc(this.words.byteLength);
+    bytes.write(name);
+    this.words.forEach((_, index) => (this.words[index] = bytes.readInt32LE(index * 4)));
+    this.head = this.words[0]!;
+    this.headMask = maskOf(this.size);
+    this.hash = hashName(viewOf(bytes), 0);
+  }
+
+  /** Whether this name stands at `at`. It stops at the first word that differs. */
+  isAt(view: DataView, at: number): boolean {
+    if ((view.getInt32(at, true) & this.headMask) !== this.head) return false;
+    const { size, words } = this;
+    for (let done = 4; done < size; done += 4) {
+      const word = view.getInt32(at + done, true);
+      const mask = size - done >= 4 ? -1 : (1 << ((size - done) << 3)) - 1;
+      if ((word & mask) !== words[done >> 2]) return false;
+    }
+    return true;
+  }
+}
+
+/** The field names of one kind of document, found from bytes without making a string. */
+export class KeyTable<Value> {
+  readonly keys: Key<Value>[] = [];
+  /** Stands before the first field; its `next` predicts that field. */
+  readonly start = new Key<Value>('', undefined as Value);
+  private slots: (Key<Value> | undefined)[] = new Array(8).fill(undefined);
+
+  add(name: string, value: Value): Key<Value> {
+    const key = new Key(name, value);
+    if (this.keys.length === 0) this.start.next = key;
+    this.keys.push(key);
+    if (this.keys.length * 4 <= this.slots.length) this.place(key);
+    else {
+      this.slots = new Array(this.slots.length * 4).fill(undefined);
+      for (const each of this.keys) this.place(each);
+    }
+    return key;
+  }
+
+  private place(key: Key<Value>): void {
+    const mask = this.slots.length - 1;
+    let slot = key.hash & mask;
+    while (this.slots[slot]) slot = (slot + 1) & mask;
+    this.slots[slot] = key;
+  }
+
+  /** The key at `at`, given the key before it. */
+  after(previous: Key<Value>, view: DataView, at: number): Key<Value> | undefined {
+    const predicted = previous.next;
+    if (predicted !== previous && predicted.isAt(view, at)) return predicted;
+    const found = this.find(view, at);
+    if (found !== undefined) previous.next = found;
+    return found;
+  }
+
+  private find(view: DataView, at: number): Key<Value> | undefined {
+    const { slots } = this;
+    const mask = slots.length - 1;
+    for (let slot = hashName(view, at) & mask; ; slot = (slot + 1) & mask) {
+      const key = slots[slot];
+      if (key === undefined || key.isAt(view, at)) return key;
+    }
+  }
+}
+
+/** Checks a top-level document's size and frame, and returns its end. */
+export function checkedEnd(bytes: Buffer, start: number): number {
+  if (start + 5 > bytes.length) throw malformed('a document is cut short', start);
+  const end = documentEnd(bytes, start, bytes.length);
+  if (end - start > MAX_DOCUMENT_BYTES) throw tooLarge(int32At(bytes, start));
+  return end;
+}
+
+/** A copy of a document with room behind it, for one that ends too near its buffer's end. */
+export function padded(bytes: Buffer, start: number, end: number): Buffer {
+  const copy = Buffer.allocUnsafe(end - start + PADDING);
+  bytes.copy(copy, 0, start, end);
+  return copy.fill(0, end - start);
+}
