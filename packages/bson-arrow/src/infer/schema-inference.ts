@@ -1,7 +1,7 @@
 import { Schema } from 'apache-arrow';
 import type { RawDocuments } from '../bson/raw-documents.js';
 import { DOCUMENT, typeName } from '../bson/types.js';
-import { childPath } from '../schema/fields.js';
+import { childPath, rootOf, selectFields } from '../schema/fields.js';
 import { hintTree, type SchemaHints } from '../schema/hints.js';
 import { fieldsOf, orderedFields, retagged } from './field-of-shape.js';
 import { ShapeScanner } from './shape-scanner.js';
@@ -15,7 +15,7 @@ export interface InferenceOptions {
   mapMinimumKeys?: number;
   /** ObjectIds and UUIDs as tagged text (the default), or as PyMongoArrow's binary types. */
   ids?: 'text' | 'binary';
-  /** The top-level fields wanted, in order. One that is never seen has the null type. */
+  /** The fields wanted, in order; a path selects its top-level field. One that is never seen has the null type. */
   columns?: readonly string[];
   /** Types that override inference. */
   hints?: SchemaHints;
@@ -58,8 +58,9 @@ export class SchemaInference {
   constructor(private readonly options: InferenceOptions = {}) {
     const mapMinimumKeys = options.mapTypes === false ? Infinity : (options.mapMinimumKeys ?? 250);
     this.root = new Shape(hintTree(options.hints), mapMinimumKeys);
-    this.columns = options.columns && [...new Set(options.columns)];
-    for (const name of this.columns ?? []) this.root.addField(name);
+    this.columns = options.columns;
+    const wanted = this.columns?.flatMap((name) => [name, rootOf(name)]);
+    for (const name of new Set(wanted)) this.root.addField(name);
     this.scanner = new ShapeScanner(this.root, this.columns !== undefined);
   }
 
@@ -77,8 +78,10 @@ export class SchemaInference {
     const { ids = 'text', outputExtendedJson } = this.options;
     const fields = fieldsOf(this.root, this.root.hints, { ids, retag: !outputExtendedJson });
     if (!this.columns) return new Schema(fields);
-    const byName = new Map(fields.map((field) => [field.name, field]));
-    return new Schema(this.columns.map((name) => byName.get(name)!));
+    // A dotted name is a path, unless the documents have a key of that very name.
+    const isReal = (name: string): boolean =>
+      name === rootOf(name) || this.root.field(name)!.counts.some((count) => count > 0);
+    return new Schema(selectFields(fields.filter(({ name }) => isReal(name) ), this.columns));
   }
 
   /** A declared schema, with its plain text and binary fields tagged for what they were seen to hold. */

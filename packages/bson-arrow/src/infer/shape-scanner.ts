@@ -2,6 +2,7 @@ import { isUtf8 } from 'node:buffer';
 import { TidemarkError } from '@tidemark/sdk';
 import { viewOf } from '../bson/byte-sink.js';
 import { checkedEnd, padded, PADDING, KeyTable, type Key } from '../bson/keys.js';
+import { NameSet } from '../bson/name-set.js';
 import { decimalAt, digitCount, int64FitsDouble } from '../bson/numbers.js';
 import type { RawDocuments } from '../bson/raw-documents.js';
 import * as T from '../bson/types.js';
@@ -113,12 +114,12 @@ export class ShapeScanner {
   /** Elements before `from` have been counted already, as a struct's fields. */
   private map(shape: Shape, start: number, end: number, depth: number, from = start): void {
     const { bytes } = this;
-    const names = new Set<string>();
+    const names = new NameSet(bytes, this.view);
     for (let at = start + 4; at < end - 1;) {
       const type = bytes[at]!;
       const offset = nameEnd(bytes, at + 1, end - 1) + 1;
       const next = valueEnd(bytes, type, offset, end - 1);
-      if (names.size === names.add(bytes.toString('latin1', at + 1, offset)).size) {
+      if (!names.add(at + 1, offset)) {
         shape.irregular = true;
       }
       if (at >= from) this.value(shape.values!, type, offset, next, depth);

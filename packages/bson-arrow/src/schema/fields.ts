@@ -1,4 +1,4 @@
-import { subtypeOf, taggedField, tagOf } from '@tidemark/sdk';
+import { subtypeOf, suggest, taggedField, tagOf, TidemarkError } from '@tidemark/sdk';
 import {
   Binary,
   Field,
@@ -144,4 +144,23 @@ export function withChildren(field: Field, replace: (child: Field) => Field): Fi
 /** The path of a field inside the field at `parent`, for messages. */
 export function childPath(parent: string, name: string): string {
   return parent === '' ? name : `${parent}.${name}`;
+}
+
+export function rootOf(path: string): string {
+  return path.split('.', 1)[0]!;
+}
+
+/** The top-level fields that `columns` name or lead into, in that order. */
+export function selectFields(fields: readonly Field[], columns: readonly string[]): Field[] {
+  const byName = new Map(fields.map((field) => [field.name, field]));
+  const selected = columns.map((column) => {
+    const field = byName.get(column) ?? byName.get(rootOf(column));
+    if (field) return field;
+    throw new TidemarkError(
+      'UNKNOWN_COLUMN',
+      `The schema has no column ${JSON.stringify(column)}. ${suggest(column, byName.keys())}`,
+      { details: { column } },
+    );
+  });
+  return [...new Set(selected)];
 }

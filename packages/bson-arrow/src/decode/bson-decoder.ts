@@ -1,0 +1,149 @@
+import { batchOf, isDocumentSchema } from '@tidemark/sdk';
+import { Struct, type RecordBatch, type Schema } from 'apache-arrow';
+import { viewOf } from '../bson/byte-sink.js';
+import { checkedEnd, padded, PADDING } from '../bson/keys.js';
+import { sliceDocuments, type RawDocuments } from '../bson/raw-documents.js';
+import { DOCUMENT } from '../bson/types.js';
+import { int32At } from '../bson/walk.js';
+import { writeJson } from '../ejson/index.js';
+import { plainField } from '../schema/fields.js';
+import { pathTree } from '../schema/hints.js';
+import { Column } from './column.js';
+import { documentBatch } from './document-batch.js';
+import { corruptColumnOf, outputSchema, type DecodeOptions } from './output-schema.js';
+import { isDrift, located, problemError, type Problem } from './problems.js';
+import { RowReader } from './row-reader.js';
+
+const BATCH_ROWS = 65_536;
+/** Of BSON. Even as Extended JSON, that stays far below the 2 GiB that offsets can address. */
+const BATCH_BYTES = 16 * 1024 * 1024;
+/** Rows times columns: a sparse table takes room that its documents do not. */
+const BATCH_CELLS = 2_000_000;
+
+/** Where a decoder's schema came from. */
+export interface SchemaOrigin {
+  /** The schema is a guess: a new field or a wider type is `SCHEMA_DRIFT`, whatever the mode. */
+  inferred?: boolean;
+  /** The paths in an inferred schema that were declared. */
+  hinted?: readonly (readonly string[])[];
+}
+
+/** Decodes BSON documents straight into Arrow buffers. */
+export class BsonDecoder {
+  /** The schema of the batches, with the corrupt-record column if there is one. */
+  readonly schema: Schema;
+  rowsDropped = 0;
+  valuesNulled = 0;
+
+  private readonly root: Column;
+  private readonly corrupt: Column | undefined;
+  private readonly reader: RowReader;
+  private readonly mode: DecodeOptions['mode'];
+  private readonly batchRows: number;
+  /** Where the document being read starts, and how many problems it has had. */
+  private start = 0;
+  private problems = 0;
+
+  constructor(schema: Schema, options: DecodeOptions & SchemaOrigin = {}) {
+    this.schema = outputSchema(schema, options);
+    this.mode = options.mode ?? 'fail';
+    const corrupt = this.schema.fields.find((field) => field.name === corruptColumnOf(options));
+    const fields = this.schema.fields.filter((field) => field !== corrupt);
+    const guessed = options.inferred ? pathTree(options.hinted ?? []) : false;
+    this.root = new Column(plainField('', new Struct(fields)), '', guessed);
+    if (options.columns) this.root.open = false;
+    this.corrupt = corrupt && new Column(corrupt, corrupt.name, false);
+    this.reader = new RowReader(options.outputExtendedJson ?? false, (problem) => this.meet(problem));
+    const fitting = Math.floor(BATCH_CELLS / this.root.breadth);
+    this.batchRows = Math.max(1, Math.min(options.batchRows ?? BATCH_ROWS, fitting));
+  }
+
+  /** The documents as batches, none of them empty. They share no memory with the documents. */
+  decode(documents: RawDocuments): RecordBatch[] {
+    return [...this.batches(documents)];
+  }
+
+  /** Like `decode`, but each batch is made when it is asked for. */
+  *batches(documents: RawDocuments): Generator<RecordBatch> {
+    const { bytes, starts } = documents;
+    for (let from = 0, to = 0; from < starts.length; from = to) {
+      const most = Math.min(starts.length, from + this.batchRows);
+      for (let size = 0; to < most && size < BATCH_BYTES; to++) size += int32At(bytes, starts[to]!);
+      const some = sliceDocuments(documents, from, to);
+      const batch = isDocumentSchema(this.schema) ? documentBatch(some) : this.batch(some);
+      if (batch.numRows > 0) yield batch;
+    }
+  }
+
+  private batch(documents: RawDocuments): RecordBatch {
+    try {
+      const rows = this.fill(documents);
+      if (!this.root.hasValidText()) {
+        this.root.reset();
+        this.reader.careful = true;
+        this.fill(documents);
+      }
+      return this.finish(rows);
+    } catch (error) {
+      this.root.reset();
+      this.corrupt?.reset();
+      throw located(error, this.reader.bytes, this.start);
+    } finally {
+      this.reader.careful = false;
+    }
+  }
+
+  /** Reads the documents into the columns, and returns how many rows that made. */
+  private fill({ bytes, starts }: RawDocuments): number {
+    const { root, reader } = this;
+    const view = viewOf(bytes);
+    root.reserve(starts.length);
+    this.corrupt?.reserve(starts.length);
+    let row = 0;
+    for (let index = 0; index < starts.length; index++) {
+      reader.bytes = bytes;
+      reader.view = view;
+      this.start = starts[index]!;
+      let end = checkedEnd(bytes, this.start);
+      if (end + PADDING > bytes.length) {
+        reader.bytes = padded(bytes, this.start, end);
+        reader.view = viewOf(reader.bytes);
+        end -= this.start;
+        this.start = 0;
+      }
+      this.problems = 0;
+      reader.struct(root, row, this.start, end - 1);
+      if (this.problems === 0 || this.keepsBadRow(row)) row++;
+    }
+    return row;
+  }
+
+  private meet(problem: Problem): void {
+    if (this.mode === 'fail' || isDrift(problem)) {
+      throw problemError(problem, this.reader.bytes, this.start);
+    }
+    this.problems++;
+  }
+
+  private keepsBadRow(row: number): boolean {
+    const { corrupt } = this;
+    if (!corrupt) {
+      this.root.truncate(row, row + 1);
+      this.rowsDropped++;
+      return false;
+    }
+    const start = corrupt.data.length;
+    writeJson(corrupt.data, this.reader.bytes, DOCUMENT, this.start, 'exact');
+    corrupt.span(row, start, corrupt.data.length);
+    corrupt.validity[row >> 3]! |= 1 << (row & 7);
+    this.valuesNulled += this.problems;
+    return true;
+  }
+
+  private finish(rows: number): RecordBatch {
+    const columns = [...this.root.finish(rows).children];
+    const { corrupt } = this;
+    if (corrupt) columns.splice(this.schema.fields.indexOf(corrupt.field), 0, corrupt.finish(rows));
+    return batchOf(this.schema, columns, rows);
+  }
+}
