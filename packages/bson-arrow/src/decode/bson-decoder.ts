@@ -53,7 +53,9 @@ export class BsonDecoder {
     this.root = new Column(plainField('', new Struct(fields)), '', guessed);
     if (options.columns) this.root.open = false;
     this.corrupt = corrupt && new Column(corrupt, corrupt.name, false);
-    this.reader = new RowReader(options.outputExtendedJson ?? false, (problem) => this.meet(problem));
+    this.reader = new RowReader(options.outputExtendedJson ?? false, (problem) =>
+      this.meet(problem),
+    );
     const fitting = Math.floor(BATCH_CELLS / this.root.breadth);
     this.batchRows = Math.max(1, Math.min(options.batchRows ?? BATCH_ROWS, fitting));
   }

@@ -76,13 +76,15 @@ export class Column {
     this.children = this.makeChildren(guessed);
     this.keys = this.kind === K.STRUCT ? new KeyTable() : NO_KEYS;
     this.required = this.children.filter((child) => !child.field.nullable);
-    if (this.kind === K.STRUCT) this.children.forEach((child) => this.keys.add(child.field.name, child));
+    if (this.kind === K.STRUCT)
+      this.children.forEach((child) => this.keys.add(child.field.name, child));
   }
 
   private makeChildren(guessed: boolean | HintTree): Column[] {
     const type = this.field.type as DataType;
     const { kind, path } = this;
-    if (kind === K.LIST || kind === K.FIXED_LIST) return [new Column(type.children[0]!, path, guessed)];
+    if (kind === K.LIST || kind === K.FIXED_LIST)
+      return [new Column(type.children[0]!, path, guessed)];
     if (kind === K.MAP) {
       const key = new Column(type.children[0]!.type.children[0], path, false);
       return [key, new Column(mapValueOf(type), `${path}.*`, guessed)];
@@ -177,7 +179,14 @@ export class Column {
     for (let at = 0, { validity } = this; at < validity.length; at++) valid += ONES[validity[at]!]!;
     const validity = valid === length || this.kind === K.NOTHING ? NO_BYTES : this.validity;
     const buffers = [this.finishOffsets(length), this.finishValues(length), validity];
-    const data = new Data(type, 0, length, length - valid, buffers as never, this.finishChildren(length));
+    const data = new Data(
+      type,
+      0,
+      length,
+      length - valid,
+      buffers as never,
+      this.finishChildren(length),
+    );
     this.release();
     return data;
   }
@@ -214,11 +223,20 @@ export class Column {
     if (this.kind === K.BOOL) return this.values;
     if (this.width === 0) return this.kind === K.FIXED_BINARY ? NO_BYTES : undefined;
     const { ArrayType } = this.field.type;
-    return new ArrayType(this.values.buffer, 0, (length * this.width) / ArrayType.BYTES_PER_ELEMENT);
+    return new ArrayType(
+      this.values.buffer,
+      0,
+      (length * this.width) / ArrayType.BYTES_PER_ELEMENT,
+    );
   }
 
   private finishChildren(length: number): Data[] {
-    const count = this.kind >= K.LIST ? this.items : this.kind === K.FIXED_LIST ? length * this.listSize : length;
+    const count =
+      this.kind >= K.LIST
+        ? this.items
+        : this.kind === K.FIXED_LIST
+          ? length * this.listSize
+          : length;
     const children = this.children.map((child) => child.finish(count));
     if (this.kind !== K.MAP) return children;
     const pair = this.field.type.children[0].type;

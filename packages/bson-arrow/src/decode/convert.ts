@@ -47,7 +47,8 @@ function convertFloat(column: Column, row: number, { bytes, type, offset }: Valu
 function convertDecimal(column: Column, row: number, { bytes, type, offset }: Value): boolean {
   const { scale, precision } = column.field.type;
   const exact = exactAt(bytes, type, offset);
-  if (!exact || (column.inferred && (type !== T.DECIMAL128 || -exact.exponent > scale))) return false;
+  if (!exact || (column.inferred && (type !== T.DECIMAL128 || -exact.exponent > scale)))
+    return false;
   const value = unscaled(exact, scale);
   if (value === undefined || (value < 0n ? -value : value) >= powerOfTen(precision)) return false;
   column.view.setBigInt64(row * 16, value, true);
@@ -63,11 +64,18 @@ function convertTime(column: Column, row: number, milliseconds: bigint): boolean
     const days = milliseconds / DAY;
     return BigInt.asIntN(32, days) === days && storeInteger(column, row, days);
   }
-  const value = unscaled({ coefficient: milliseconds, exponent: (unit - TimeUnit.MILLISECOND) * 3 }, 0);
+  const value = unscaled(
+    { coefficient: milliseconds, exponent: (unit - TimeUnit.MILLISECOND) * 3 },
+    0,
+  );
   return value !== undefined && fitsInt64(value) && storeInteger(column, row, value);
 }
 
-function convertFixedBytes(column: Column, row: number, { bytes, type, offset, end }: Value): boolean {
+function convertFixedBytes(
+  column: Column,
+  row: number,
+  { bytes, type, offset, end }: Value,
+): boolean {
   const { kind, width } = column;
   const fits =
     kind === K.FIXED_BINARY
@@ -90,7 +98,8 @@ function appendBytes(column: Column, value: Value, canonical: boolean): boolean 
       writeJson(out, bytes, type, offset, canonical ? 'canonical' : 'exact');
       return true;
     case K.UUID_TEXT:
-      if (type !== T.BINARY || bytes[offset + 4] !== T.UUID_SUBTYPE || end - offset !== 21) return false;
+      if (type !== T.BINARY || bytes[offset + 4] !== T.UUID_SUBTYPE || end - offset !== 21)
+        return false;
       writeUuidText(out, bytes, offset + 5);
       return true;
     case K.DECIMAL_TEXT:
@@ -133,7 +142,9 @@ export function convert(column: Column, row: number, value: Value, canonical: bo
     case K.DECIMAL:
       return convertDecimal(column, row, value);
     case K.OTHER_TIME:
-      return value.type === T.DATE && convertTime(column, row, value.bytes.readBigInt64LE(value.offset));
+      return (
+        value.type === T.DATE && convertTime(column, row, value.bytes.readBigInt64LE(value.offset))
+      );
     case K.OBJECT_ID_BYTES:
     case K.DECIMAL_BYTES:
     case K.FIXED_BINARY:

@@ -1,6 +1,6 @@
 import { isDocumentSchema, TidemarkError } from '@tidemark/sdk';
-import { Schema, Type, Utf8, type Field } from 'apache-arrow';
-import { changed, plainField, selectFields, withChildren } from '../schema/fields.js';
+import { Schema, Type, Utf8, Field } from 'apache-arrow';
+import { changed, selectFields, withChildren } from '../schema/fields.js';
 
 /** How documents become batches. */
 export interface DecodeOptions {
@@ -41,7 +41,9 @@ export function outputSchema(schema: Schema, options: DecodeOptions): Schema {
 
   const declared = schema.fields.find((field) => field.name === corrupt);
   if (declared && declared.typeId !== Type.Utf8) throw corruptColumnTaken(corrupt);
-  const column = declared ?? plainField(corrupt, new Utf8());
-  const fields = new Set([...select([...new Set([...schema.fields, column])]), column]);
+  // The mark keeps the column when the core picks columns.
+  const column = new Field(corrupt, new Utf8(), true, new Map([['tidemark:kept', 'true']]));
+  const all = schema.fields.map((field) => (field === declared ? column : field));
+  const fields = new Set([...select(declared ? all : [...all, column]), column]);
   return new Schema([...fields].map(nullable), schema.metadata);
 }

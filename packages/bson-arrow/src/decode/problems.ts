@@ -51,7 +51,8 @@ function describe(problem: Problem): string {
 }
 
 export function problemError(problem: Problem, bytes: Buffer, start: number): TidemarkError {
-  const path = 'name' in problem ? childPath(problem.column.path, problem.name) : problem.column.path;
+  const path =
+    'name' in problem ? childPath(problem.column.path, problem.name) : problem.column.path;
   const id = idOf(bytes, start);
   const drift = isDrift(problem);
   const whole = "Read with schema 'document' to keep both, or set mode to 'permissive' or 'drop'.";

@@ -59,7 +59,11 @@ export async function* decodeDocuments(
   request: DecodeRequest,
 ): AsyncGenerator<RecordBatch> {
   const { given, hints, report } = request;
-  const decoder = new BsonDecoder(schema, { ...request, inferred: !given, hinted: hintPaths(hints) });
+  const decoder = new BsonDecoder(schema, {
+    ...request,
+    inferred: !given,
+    hinted: hintPaths(hints),
+  });
   const count = (): void => {
     if (!report) return;
     report.rowsDropped += decoder.rowsDropped;

@@ -49,7 +49,8 @@ export class RowReader {
     if (at !== last) throw malformed('a value runs past the end of its document', last);
     const { required } = struct;
     for (let index = 0; index < required.length; index++) {
-      if (!required[index]!.isValid(row)) this.onProblem({ is: 'missing', column: required[index]! });
+      if (!required[index]!.isValid(row))
+        this.onProblem({ is: 'missing', column: required[index]! });
     }
   }
 
@@ -60,7 +61,9 @@ export class RowReader {
     if (repeated || column.open) {
       if (!isUtf8(this.bytes.subarray(at + 1, offset))) throw malformed('a name is not UTF-8', at);
       const name = this.bytes.toString('utf8', at + 1, offset - 1);
-      this.onProblem(repeated ? { is: 'repeated key', column, name } : { is: 'new field', column, name, type });
+      this.onProblem(
+        repeated ? { is: 'repeated key', column, name } : { is: 'new field', column, name, type },
+      );
     }
     return end;
   }

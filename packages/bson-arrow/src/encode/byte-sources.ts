@@ -1,5 +1,5 @@
 import { isUtf8 } from 'node:buffer';
-import { isTidemarkError, messageOf, TidemarkError } from '@tidemark/sdk';
+import { isTidemarkError, TidemarkError } from '@tidemark/sdk';
 import { Type, type Data, type Field } from 'apache-arrow';
 import { asBuffer, ByteSink, viewOf } from '../bson/byte-sink.js';
 import { parseDecimal128, writeDecimal128 } from '../bson/decimal128.js';
@@ -22,7 +22,8 @@ type WriteSpan = (out: ByteSink, bytes: Buffer, start: number, end: number) => n
 
 const INLINE_VIEW = 12;
 /** What Extended JSON or shell syntax can look like; it saves a failed parse for ordinary words. */
-const MAY_BE_JSON = /^\s*(?:[[{"'/\d.+-]|(?:true|false|null|undefined|NaN|Infinity|MinKey|MaxKey)\s*$|[\w .]+\()/;
+const MAY_BE_JSON =
+  /^\s*(?:[[{"'/\d.+-]|(?:true|false|null|undefined|NaN|Infinity|MinKey|MaxKey)\s*$|[\w .]+\()/;
 
 function damaged(path: string): TidemarkError {
   return new TidemarkError(
@@ -42,7 +43,8 @@ export function offsetsOf(data: Data, limit: number, path: string): Int32Array {
     given.BYTES_PER_ELEMENT === 4
       ? (given as Int32Array)
       : Int32Array.from(given.subarray(0, data.length + 1) as BigInt64Array, Number);
-  for (let row = 0; row < data.length; row++) if (offsets[row]! > offsets[row + 1]!) throw damaged(path);
+  for (let row = 0; row < data.length; row++)
+    if (offsets[row]! > offsets[row + 1]!) throw damaged(path);
   return offsets;
 }
 
@@ -56,7 +58,13 @@ function spansOfViews(data: Data, path: string): Spans {
     const inline = size <= INLINE_VIEW;
     const from = inline ? views : data.variadicBuffers[view.getInt32(at + 8, true)];
     const start = inline ? at + 4 : view.getInt32(at + 12, true);
-    if (!from || size < 0 || start < 0 || start + size > from.length || out.length + size >= 2 ** 31) {
+    if (
+      !from ||
+      size < 0 ||
+      start < 0 ||
+      start + size > from.length ||
+      out.length + size >= 2 ** 31
+    ) {
       throw damaged(path);
     }
     out.copy(from, start, start + size);
@@ -66,11 +74,16 @@ function spansOfViews(data: Data, path: string): Spans {
 }
 
 export function spansOf(data: Data, path: string): Spans {
-  if (data.typeId === Type.Utf8View || data.typeId === Type.BinaryView) return spansOfViews(data, path);
+  if (data.typeId === Type.Utf8View || data.typeId === Type.BinaryView)
+    return spansOfViews(data, path);
   const bytes = asBuffer(data.values ?? new Uint8Array(0));
-  if (data.typeId !== Type.FixedSizeBinary) return { bytes, offsets: offsetsOf(data, bytes.length, path) };
+  if (data.typeId !== Type.FixedSizeBinary)
+    return { bytes, offsets: offsetsOf(data, bytes.length, path) };
   if (data.length * data.stride > bytes.length) throw damaged(path);
-  return { bytes, offsets: Int32Array.from({ length: data.length + 1 }, (_, row) => row * data.stride) };
+  return {
+    bytes,
+    offsets: Int32Array.from({ length: data.length + 1 }, (_, row) => row * data.stride),
+  };
 }
 
 export function writeString(out: ByteSink, bytes: Uint8Array, start: number, end: number): number {
@@ -80,7 +93,13 @@ export function writeString(out: ByteSink, bytes: Uint8Array, start: number, end
   return T.STRING;
 }
 
-export function writeBinary(out: ByteSink, bytes: Uint8Array, start: number, end: number, subtype: number): number {
+export function writeBinary(
+  out: ByteSink,
+  bytes: Uint8Array,
+  start: number,
+  end: number,
+  subtype: number,
+): number {
   const old = subtype === T.OLD_BINARY_SUBTYPE;
   out.int32(end - start + (old ? 4 : 0));
   out.byte(subtype);
@@ -126,7 +145,12 @@ function jsonOrString(any: boolean): WriteSpan {
   };
 }
 
-function spanWriter(field: Field, data: Data, path: string, context: EncodeContext): WriteSpan | undefined {
+function spanWriter(
+  field: Field,
+  data: Data,
+  path: string,
+  context: EncodeContext,
+): WriteSpan | undefined {
   const meaning = meaningOf(field, data.type);
   const refuse = (problem: string): never => {
     throw context.misfit(path, problem);
@@ -136,7 +160,9 @@ function spanWriter(field: Field, data: Data, path: string, context: EncodeConte
       return undefined;
     case 'uuid':
       return (out, bytes, start, end) =>
-        writeUuid(out, bytes, start, end) ? T.BINARY : refuse('is tagged as a UUID, but is not one');
+        writeUuid(out, bytes, start, end)
+          ? T.BINARY
+          : refuse('is tagged as a UUID, but is not one');
     case 'decimal128':
       return (out, bytes, start, end) =>
         writeDecimalText(out, bytes.toString('latin1', start, end))
@@ -147,7 +173,9 @@ function spanWriter(field: Field, data: Data, path: string, context: EncodeConte
         try {
           return parseJson(bytes, start, end, out);
         } catch (error) {
-          return refuse(`is tagged as Extended JSON, but does not parse (${messageOf(error)})`);
+          return refuse(
+            `is tagged as Extended JSON, but does not parse (${(error as Error).message})`,
+          );
         }
       };
     case 'code':
@@ -162,7 +190,8 @@ function spanWriter(field: Field, data: Data, path: string, context: EncodeConte
     case 'decimal128Bytes': {
       const [type, size] = meaning === 'objectIdBytes' ? [T.OBJECT_ID, 12] : [T.DECIMAL128, 16];
       return (out, bytes, start, end) => {
-        if (end - start !== size) refuse(`is tagged as ${T.typeName(type)}, but is not ${size} bytes`);
+        if (end - start !== size)
+          refuse(`is tagged as ${T.typeName(type)}, but is not ${size} bytes`);
         out.copy(bytes, start, end);
         return type;
       };
@@ -209,7 +238,8 @@ export function byteSource(field: Field, data: Data, path: string, context: Enco
   const meaning = meaningOf(field, data.type);
   if (isText(data.type) && meaning !== 'objectId') checkText(data, spans, path);
   const write = spanWriter(field, data, path, context);
-  if (write) return customSource(path, (out, row) => write(out, bytes, offsets[row]!, offsets[row + 1]!));
+  if (write)
+    return customSource(path, (out, row) => write(out, bytes, offsets[row]!, offsets[row + 1]!));
   const source = new Source(meaning === 'objectId' ? OBJECT_ID_TEXT : TEXT, path).over(bytes);
   source.offsets = offsets;
   return source;

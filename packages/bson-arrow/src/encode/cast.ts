@@ -12,7 +12,8 @@ import { writeValue } from './write-value.js';
 /** Writes `value`, the payload of a `type`, as another type. False if that would lose anything. */
 type Cast = (out: ByteSink, value: Buffer, type: number) => boolean;
 
-const ISO_DATE = /^(\d{4}-\d\d-\d\d)(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d{1,3}0*)?)?(?:Z|[+-]\d\d:?\d\d))?$/;
+const ISO_DATE =
+  /^(\d{4}-\d\d-\d\d)(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d{1,3}0*)?)?(?:Z|[+-]\d\d:?\d\d))?$/;
 
 const textOf = (value: Buffer): string => value.toString('utf8', 4, value.length - 1);
 
@@ -55,7 +56,8 @@ const toDate: Cast = (out, value, type) => {
   const text = textOf(value);
   const day = ISO_DATE.exec(text)?.[1];
   // Date.parse alone turns 30 February into March.
-  if (!day || Number.isNaN(Date.parse(text)) || !new Date(day).toJSON()?.startsWith(day)) return false;
+  if (!day || Number.isNaN(Date.parse(text)) || !new Date(day).toJSON()?.startsWith(day))
+    return false;
   out.int64(BigInt(Date.parse(text)));
   return true;
 };
@@ -75,7 +77,8 @@ const toUuid: Cast = (out, value, type) => {
 };
 
 const toBool: Cast = (out, value, type) => {
-  const truth = type === T.STRING ? ['false', 'true'].indexOf(textOf(value)) : doubleAt(value, type, 0);
+  const truth =
+    type === T.STRING ? ['false', 'true'].indexOf(textOf(value)) : doubleAt(value, type, 0);
   if (truth !== 0 && truth !== 1) return false;
   out.byte(truth);
   return true;
@@ -84,11 +87,13 @@ const toBool: Cast = (out, value, type) => {
 const toText: Cast = (out, value, type) => {
   const text = new ByteSink(64);
   if (type === T.OBJECT_ID) text.text(value.toString('hex'));
-  else if (type === T.BINARY && value[4] === T.UUID_SUBTYPE && value.length === 21) writeUuidText(text, value, 5);
+  else if (type === T.BINARY && value[4] === T.UUID_SUBTYPE && value.length === 21)
+    writeUuidText(text, value, 5);
   else if (type === T.DECIMAL128) text.text(formatDecimal128(readDecimal128(value, 0)));
   else if (type === T.INT32) text.text(String(value.readInt32LE()));
   else if (type === T.INT64) text.text(String(value.readBigInt64LE()));
-  else if (type === T.DOUBLE) text.text(Object.is(value.readDoubleLE(), -0) ? '-0' : String(value.readDoubleLE()));
+  else if (type === T.DOUBLE)
+    text.text(Object.is(value.readDoubleLE(), -0) ? '-0' : String(value.readDoubleLE()));
   else if (type === T.BOOLEAN) text.text(String(value[0] === 1));
   else if (type === T.DATE) text.text(new Date(Number(value.readBigInt64LE())).toJSON() ?? '');
   if (text.length > 0) writeString(out, text.bytes, 0, text.length);

@@ -44,7 +44,9 @@ export class SourceBuilder {
     const { bsonTypes } = this.context.options;
     // A list or a dictionary passes the type on to its values, which have the same path.
     if (!bsonTypes || !Object.hasOwn(bsonTypes, path) || isList(data.type)) return source;
-    return data.typeId === Type.Dictionary ? source : castSource(source, bsonTypes[path]!, this.context);
+    return data.typeId === Type.Dictionary
+      ? source
+      : castSource(source, bsonTypes[path]!, this.context);
   }
 
   private values(field: Field, data: Data, path: string): Source {
@@ -100,7 +102,8 @@ export class SourceBuilder {
       for (let entry = offsets[row]!; entry < offsets[row + 1]!; entry++) {
         const at = out.length;
         const key = keyAt(entry);
-        if (key.includes(0)) throw context.misfit(path, 'has a key with a zero in it, which BSON cannot hold');
+        if (key.includes(0))
+          throw context.misfit(path, 'has a key with a zero in it, which BSON cannot hold');
         out.byte(0);
         out.copy(key);
         out.byte(0);
@@ -124,7 +127,10 @@ export class SourceBuilder {
     }
     return (entry) => {
       if (keys.typeId !== Type.Int) {
-        throw this.context.misfit(path, `is a map with keys of type ${String(keys.type)}, and a document's keys are text`);
+        throw this.context.misfit(
+          path,
+          `is a map with keys of type ${String(keys.type)}, and a document's keys are text`,
+        );
       }
       this.context.inexact(path, 'a map with integer keys', 'stored with its keys as text');
       return Buffer.from(String(keys.values[entry]));

@@ -21,9 +21,13 @@ function wholeDocuments(batch: RecordBatch): RawDocuments {
   for (let row = 0; row < starts.length; row++) {
     starts[row] = offsets[row]!;
     if (data.getValid(row) && isFramed(bytes, offsets[row]!, offsets[row + 1]!)) continue;
-    throw new TidemarkError('MALFORMED_DATA', `Row ${row} of a batch of documents is not a BSON document.`, {
-      details: { row },
-    });
+    throw new TidemarkError(
+      'MALFORMED_DATA',
+      `Row ${row} of a batch of documents is not a BSON document.`,
+      {
+        details: { row },
+      },
+    );
   }
   return { bytes, starts };
 }
@@ -56,7 +60,10 @@ export function encodeBatch(batch: RecordBatch, options: EncodeOptions = {}): Ra
     writeStruct(out, root, row, context);
     if (out.length - start > MAX_DOCUMENT_BYTES) throw tooLarge(out.length - start);
     if (out.length > MAX_BATCH_BYTES) {
-      throw new TidemarkError('LIMIT_EXCEEDED', 'A batch makes about 2 GiB of BSON or more. Write smaller batches.');
+      throw new TidemarkError(
+        'LIMIT_EXCEEDED',
+        'A batch makes about 2 GiB of BSON or more. Write smaller batches.',
+      );
     }
   }
   for (const [path, { count, how }] of context.converted) options.onConverted?.(path, count, how);

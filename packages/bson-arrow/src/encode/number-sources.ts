@@ -87,7 +87,8 @@ function dates(data: Data, path: string, context: EncodeContext): Source {
   };
   return customSource(path, (out, row) => {
     const milliseconds = millisecondsAt(row);
-    if (!fitsInt64(milliseconds)) throw context.misfit(path, "holds a time beyond the range of BSON's dates");
+    if (!fitsInt64(milliseconds))
+      throw context.misfit(path, "holds a time beyond the range of BSON's dates");
     out.int64(milliseconds);
     return T.DATE;
   });
@@ -109,7 +110,11 @@ function intervals(data: Data, path: string, context: EncodeContext): Source {
   const partsAt = (row: number): [months: number, days: number, nanoseconds: bigint] => {
     if (unit === IntervalUnit.YEAR_MONTH) return [view.getInt32(row * 4, true), 0, 0n];
     if (unit === IntervalUnit.DAY_TIME) {
-      return [0, view.getInt32(row * 8, true), BigInt(view.getInt32(row * 8 + 4, true)) * 1_000_000n];
+      return [
+        0,
+        view.getInt32(row * 8, true),
+        BigInt(view.getInt32(row * 8 + 4, true)) * 1_000_000n,
+      ];
     }
     const at = row * 16;
     return [view.getInt32(at, true), view.getInt32(at + 4, true), view.getBigInt64(at + 8, true)];

@@ -1,5 +1,5 @@
 import { types } from 'node:util';
-import { messageOf, TidemarkError } from '@tidemark/sdk';
+import { TidemarkError } from '@tidemark/sdk';
 import { serialize } from 'bson';
 import { ByteSink } from '../bson/byte-sink.js';
 import { fitsInt64 } from '../bson/numbers.js';
@@ -30,8 +30,11 @@ class RowWriter {
 
   private refuse(problem: string): never {
     const path = this.path.join('.');
-    const place = path === '' ? `Row ${this.row}` : `The field ${JSON.stringify(path)} of row ${this.row}`;
-    throw new TidemarkError('VALUE_MISFIT', `${place} ${problem}.`, { details: { path, row: this.row } });
+    const place =
+      path === '' ? `Row ${this.row}` : `The field ${JSON.stringify(path)} of row ${this.row}`;
+    throw new TidemarkError('VALUE_MISFIT', `${place} ${problem}.`, {
+      details: { path, row: this.row },
+    });
   }
 
   document(row: unknown): void {
@@ -49,7 +52,8 @@ class RowWriter {
       out.bytes[out.length + done] = text.charCodeAt(done);
     }
     if (done === text.length) out.length += done;
-    else if (LONE_SURROGATE.test(text)) this.refuse('has half of a surrogate pair, which UTF-8 cannot hold');
+    else if (LONE_SURROGATE.test(text))
+      this.refuse('has half of a surrogate pair, which UTF-8 cannot hold');
     else out.text(text);
     out.byte(0);
   }
@@ -120,15 +124,21 @@ class RowWriter {
     } else if (types.isMap(value)) {
       for (const [name, member] of value) this.element(name, member);
     } else if (tagOfValue(value) === 'Object') {
-      for (const name of Object.keys(value)) this.element(name, (value as Record<string, unknown>)[name]);
-    } else this.refuse(`is a ${tagOfValue(value)}, which BSON cannot hold. Use an array, an object or a Map`);
+      for (const name of Object.keys(value))
+        this.element(name, (value as Record<string, unknown>)[name]);
+    } else
+      this.refuse(
+        `is a ${tagOfValue(value)}, which BSON cannot hold. Use an array, an object or a Map`,
+      );
     out.closeDocument(start);
     return Array.isArray(value) ? T.ARRAY : T.DOCUMENT;
   }
 
   private regex({ source, flags }: RegExp): number {
     if (/[^imsu]/.test(flags) || source.includes('\0')) {
-      this.refuse('is a RegExp with a zero or a flag other than i, m, s and u, which BSON cannot hold');
+      this.refuse(
+        'is a RegExp with a zero or a flag other than i, m, s and u, which BSON cannot hold',
+      );
     }
     this.text(source);
     this.text(flags);
@@ -144,7 +154,7 @@ class RowWriter {
       this.out.copy(bytes, 6, bytes.length - 1);
       return bytes[4]!;
     } catch (error) {
-      return this.refuse(`cannot be serialized (${messageOf(error)})`);
+      return this.refuse(`cannot be serialized (${(error as Error).message})`);
     }
   }
 }

@@ -48,7 +48,9 @@ export class Source {
     this.headerSize = Buffer.byteLength(name) + 2;
     const bytes = Buffer.alloc((this.headerSize + 3) & ~3);
     bytes.write(name, 1);
-    this.header = Int32Array.from({ length: bytes.length / 4 }, (_, at) => bytes.readInt32LE(at * 4));
+    this.header = Int32Array.from({ length: bytes.length / 4 }, (_, at) =>
+      bytes.readInt32LE(at * 4),
+    );
     return this;
   }
 

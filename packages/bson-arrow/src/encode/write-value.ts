@@ -28,7 +28,12 @@ function writeText(out: ByteSink, source: Source, row: number): void {
 }
 
 /** Writes a struct's row as a document. */
-export function writeStruct(out: ByteSink, struct: Source, row: number, context: EncodeContext): void {
+export function writeStruct(
+  out: ByteSink,
+  struct: Source,
+  row: number,
+  context: EncodeContext,
+): void {
   const start = out.openDocument();
   const { children } = struct;
   for (let index = 0; index < children.length; index++) {
@@ -38,7 +43,8 @@ export function writeStruct(out: ByteSink, struct: Source, row: number, context:
     out.reserve(child.headerSize + FIXED_ROOM);
     const { header } = child;
     const { view, length: at } = out;
-    for (let word = 0; word < header.length; word++) view.setInt32(at + word * 4, header[word]!, true);
+    for (let word = 0; word < header.length; word++)
+      view.setInt32(at + word * 4, header[word]!, true);
     out.length = at + child.headerSize;
     const type = isNull ? T.NULL : writePresent(out, child, row, context);
     if (type === T.NULL && context.ignoreNulls) out.length = at;
@@ -48,7 +54,13 @@ export function writeStruct(out: ByteSink, struct: Source, row: number, context:
 }
 
 /** Writes the rows from `from` up to `to` as an array. */
-export function writeItems(out: ByteSink, item: Source, from: number, to: number, context: EncodeContext): void {
+export function writeItems(
+  out: ByteSink,
+  item: Source,
+  from: number,
+  to: number,
+  context: EncodeContext,
+): void {
   const start = out.openDocument();
   for (let index = 0; index < to - from; index++) {
     out.reserve(FIXED_ROOM);
@@ -67,7 +79,12 @@ export function writeItems(out: ByteSink, item: Source, from: number, to: number
 }
 
 /** Appends the BSON payload of one value, and returns its type. */
-export function writeValue(out: ByteSink, source: Source, row: number, context: EncodeContext): number {
+export function writeValue(
+  out: ByteSink,
+  source: Source,
+  row: number,
+  context: EncodeContext,
+): number {
   if (source.isNull(row)) return T.NULL;
   out.reserve(FIXED_ROOM);
   return writePresent(out, source, row, context);

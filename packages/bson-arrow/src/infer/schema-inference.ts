@@ -81,7 +81,12 @@ export class SchemaInference {
     // A dotted name is a path, unless the documents have a key of that very name.
     const isReal = (name: string): boolean =>
       name === rootOf(name) || this.root.field(name)!.counts.some((count) => count > 0);
-    return new Schema(selectFields(fields.filter(({ name }) => isReal(name) ), this.columns));
+    return new Schema(
+      selectFields(
+        fields.filter(({ name }) => isReal(name)),
+        this.columns,
+      ),
+    );
   }
 
   /** A declared schema, with its plain text and binary fields tagged for what they were seen to hold. */

@@ -75,5 +75,7 @@ export function formatType(field: arrow.Field): string {
 export function formatSchema(schema: arrow.Schema): string {
   if (isDocumentSchema(schema)) return 'document';
   if (schema.fields.length === 0) return 'STRUCT<>';
-  return schema.fields.map((field) => `${formatName(field.name)} ${withNullability(field)}`).join(',\n');
+  return schema.fields
+    .map((field) => `${formatName(field.name)} ${withNullability(field)}`)
+    .join(',\n');
 }

@@ -22,7 +22,10 @@ export function hintPaths(hints: SchemaHints | undefined): string[][] {
   return hintFields(hints).map((field) => field.name.split('.'));
 }
 
-export function pathTree(paths: readonly (readonly string[])[], fields?: readonly Field[]): HintTree {
+export function pathTree(
+  paths: readonly (readonly string[])[],
+  fields?: readonly Field[],
+): HintTree {
   const root: HintTree = { children: new Map() };
   const leaves = new Set<HintTree>();
   paths.forEach((path, index) => {

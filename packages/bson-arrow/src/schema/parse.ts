@@ -112,7 +112,10 @@ class DdlParser {
       this.need(/>/y, '">"');
       return word === 'MAP' ? mapField(name, inner) : listField(name, inner);
     }
-    const numbers = this.take(/\(\s*\d+\s*(?:,\s*\d+\s*)?\)/y)?.match(/\d+/g)?.map(Number) ?? [];
+    const numbers =
+      this.take(/\(\s*\d+\s*(?:,\s*\d+\s*)?\)/y)
+        ?.match(/\d+/g)
+        ?.map(Number) ?? [];
     if (word === 'DECIMAL' || word === 'DEC' || word === 'NUMERIC') {
       const [precision = 10, scale = 0] = numbers;
       if (precision < 1 || precision > DECIMAL_PRECISION || scale > precision) {
@@ -155,7 +158,9 @@ function fromSparkJson(name: string, json: unknown, nullable: unknown, depth: nu
   }
   const node = (json ?? {}) as Record<string, unknown>;
   if (node.type === 'array') {
-    return finish(listField(name, fromSparkJson('', node.elementType, node.containsNull, depth + 1)));
+    return finish(
+      listField(name, fromSparkJson('', node.elementType, node.containsNull, depth + 1)),
+    );
   }
   if (node.type === 'map' && node.keyType === 'string') {
     const value = fromSparkJson('', node.valueType, node.valueContainsNull, depth + 1);
