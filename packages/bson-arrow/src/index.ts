@@ -19,6 +19,6 @@ export { documentsFromRows } from './encode/rows.js';
 export { SchemaInference } from './infer/schema-inference.js';
 export type { InferenceOptions, PathSummary } from './infer/schema-inference.js';
 export { DOCUMENT_SCHEMA } from './schema/fields.js';
-export { formatSchema } from './schema/format.js';
+export { formatSchema, formatType } from './schema/format.js';
 export type { SchemaHints } from './schema/hints.js';
 export { parseSchema } from './schema/parse.js';

@@ -1,4 +1,4 @@
-export { isTidemarkError, throwIfAborted, TidemarkError, WriteError } from './errors.js';
+export { isTidemarkError, messageOf, throwIfAborted, TidemarkError, WriteError } from './errors.js';
 export type { ErrorCode, RowFailure, TidemarkErrorOptions } from './errors.js';
 export { checkOptions } from './options.js';
 export { redact } from './text/redact.js';

@@ -14,6 +14,8 @@ export interface DBReaderOptions {
   readonly source: string;
   /** A filter in the connector's own language, or a portable expression. */
   readonly where?: unknown;
+  /** Stages in the connector's own language. `where` applies to their result. */
+  readonly pipeline?: readonly object[];
   /** The columns to keep. A dotted path keeps part of a struct. */
   readonly columns?: readonly string[];
   readonly limit?: number;
@@ -30,6 +32,7 @@ const KEYS: readonly (keyof DBReaderOptions)[] = [
   'connection',
   'source',
   'where',
+  'pipeline',
   'columns',
   'limit',
   'hint',

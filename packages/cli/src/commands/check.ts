@@ -1,0 +1,28 @@
+import { isTidemarkError } from '@tidemark/sdk';
+import type { CommonFlags } from '../flags.js';
+import { completeMongoAddress, fromEnvironment, isMongoAddress } from '../input/address.js';
+import { counted, note, print, printable } from '../output/messages.js';
+import type { Session } from '../session.js';
+
+export async function check(session: Session, typed: string, flags: CommonFlags): Promise<void> {
+  const { signal } = session;
+  const address = fromEnvironment(typed);
+  const { connection, source } = session.container.open(
+    isMongoAddress(address) ? completeMongoAddress(address) : address,
+  );
+  await connection.check({ signal });
+  if (source !== undefined) await connection.read({ source, limit: 1 }).with({ signal }).toTable();
+  const sources = await connection.sources({ signal }).catch((error: unknown) => {
+    if (isTidemarkError(error, 'UNSUPPORTED')) return null;
+    throw error;
+  });
+
+  if (flags.json) return print(`${JSON.stringify({ source, sources })}\n`);
+  await print((sources ?? []).map((name) => `${printable(name)}\n`).join(''));
+  const listed = sources
+    ? `found ${counted(sources.length, 'source')}`
+    : 'this store does not list its sources';
+  note(
+    `Connected; ${listed}.${source === undefined ? '' : ` ${JSON.stringify(source)} can be read.`}`,
+  );
+}

@@ -1,0 +1,62 @@
+import { hasHooks } from '@tidemark/hooks';
+import { DBReader, DBWriter, type IfExists, transfer, type WriteResult } from '@tidemark/sdk';
+import type { ReadFlags } from '../flags.js';
+import { loadConf, openEndpoint, PIPE } from '../input/endpoints.js';
+import { canReadWhole, readerOptions } from '../input/reader.js';
+import { counted, grouped, lossesOf, note, noteAll, print } from '../output/messages.js';
+import { duration, withProgress } from '../output/progress.js';
+import type { Session } from '../session.js';
+import { usageError } from '../usage.js';
+
+export interface CopyFlags extends ReadFlags {
+  ifExists?: IfExists;
+  write?: string[];
+}
+
+export async function copy(
+  session: Session,
+  from: string,
+  to: string,
+  flags: CopyFlags,
+): Promise<void> {
+  const started = performance.now();
+  if (to === PIPE && flags.ifExists)
+    throw usageError('--if-exists does not apply to standard output.');
+  const conf = await loadConf(flags.conf, [from, to]);
+  const target = await openEndpoint(session, 'write', to, flags.write, conf);
+  const writer = new DBWriter({
+    connection: target.connection,
+    target: target.source,
+    ifExists: flags.ifExists,
+    options: target.options,
+  });
+
+  const source = await openEndpoint(session, 'read', from, flags.read, conf);
+  const read = await readerOptions(source, flags);
+  const whole =
+    canReadWhole(read) &&
+    target.connection.capabilities.documents &&
+    !hasHooks(target.connection, 'write');
+  const reader = new DBReader({ ...read, schema: whole ? 'document' : read.schema });
+
+  const rowsOnScreen = to === PIPE && process.stdout.isTTY;
+  const result = await withProgress(
+    (onProgress) => transfer({ reader, writer, onProgress, signal: session.signal }),
+    !rowsOnScreen,
+  );
+
+  const seconds = Math.round(performance.now() - started) / 1000;
+  if (flags.json) {
+    const json = JSON.stringify({ ...result, seconds });
+    return to === PIPE ? note(json) : print(`${json}\n`);
+  }
+  noteAll(result.notices.map((notice) => session.withUsersNames(notice)));
+  note(summary(result, seconds));
+}
+
+function summary(result: WriteResult, seconds: number): string {
+  if (result.skipped) return 'The target exists, so nothing was copied.';
+  const { rowsWritten } = result;
+  const rate = rowsWritten >= 1000 ? ` (${grouped(rowsWritten / seconds)}/s)` : '';
+  return `${[`Copied ${counted(rowsWritten, 'row')} in ${duration(seconds)}${rate}`, ...lossesOf(result)].join('; ')}.`;
+}

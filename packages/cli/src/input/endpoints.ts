@@ -1,0 +1,75 @@
+import { type Connection, redact } from '@tidemark/sdk';
+import { note } from '../output/messages.js';
+import { spoolStdin } from '../pipes/stdin.js';
+import { StandardOutput } from '../pipes/stdout.js';
+import type { Session } from '../session.js';
+import { usageError } from '../usage.js';
+import { completeMongoAddress, fromEnvironment, isMongoAddress } from './address.js';
+import {
+  confSettings,
+  flagSettings,
+  isForeign,
+  readConf,
+  type Settings,
+  type Side,
+  takeSetting,
+} from './settings.js';
+
+export const PIPE = '-';
+
+/** One end of a command: an open address and the options for it. */
+export interface Endpoint {
+  /** The whole address. It may hold a password. */
+  readonly address: string;
+  readonly connection: Connection;
+  readonly source: string;
+  readonly options: Record<string, unknown>;
+}
+
+/** Reads `--conf`, which is only for the MongoDB addresses among those given. */
+export async function loadConf(
+  path: string | undefined,
+  addresses: readonly string[],
+): Promise<Settings> {
+  if (path === undefined) return new Map();
+  if (!addresses.map(fromEnvironment).some(isMongoAddress)) {
+    throw usageError(
+      '--conf holds settings for MongoDB, but no address is a MongoDB one. Use --read or --write.',
+    );
+  }
+  const conf = await readConf(path);
+  const foreign = [...conf.keys()].filter(isForeign);
+  if (foreign.length > 0) note(`Note: left aside, as not about MongoDB: ${foreign.join(', ')}.`);
+  return conf;
+}
+
+export async function openEndpoint(
+  session: Session,
+  side: Side,
+  typed: string,
+  pairs: readonly string[] | undefined,
+  conf: Settings,
+): Promise<Endpoint> {
+  let settings = flagSettings(side, pairs);
+  let address = fromEnvironment(typed);
+  if (address === PIPE) {
+    const format = takeSetting(settings, 'format');
+    if (side === 'write') {
+      const connection = session.container.adopt(new StandardOutput(session, format));
+      return { address, connection, source: 'stdout', options: Object.fromEntries(settings) };
+    }
+    address = await spoolStdin(session, format);
+  } else if (isMongoAddress(address)) {
+    const configured = confSettings(conf, side, settings);
+    address = completeMongoAddress(address, settings, configured);
+    settings = new Map([...configured, ...settings]);
+  }
+  const { connection, source } = session.container.open(address);
+  if (source === undefined) {
+    const advice = isMongoAddress(address)
+      ? 'collection. End it in /database.collection'
+      : 'source';
+    throw usageError(`${redact(typed)} names no ${advice}. "tidemark check" lists what is there.`);
+  }
+  return { address, connection, source, options: Object.fromEntries(settings) };
+}

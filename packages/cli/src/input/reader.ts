@@ -1,0 +1,51 @@
+import { hasHooks } from '@tidemark/hooks';
+import type { DBReaderOptions } from '@tidemark/sdk';
+import type { ReadFlags } from '../flags.js';
+import { usageError } from '../usage.js';
+import { filterFlag, flagText, pipelineFlag } from './arguments.js';
+import type { Endpoint } from './endpoints.js';
+import { bareKey } from './settings.js';
+
+/** Read options that shape columns, and so would have no effect on whole documents. */
+const TABLE_OPTIONS =
+  /^(schemahints?|outputextendedjson|columnnameofcorruptrecord|samplesize|ids|maptypes|mapminimumkeys|sql\.inferschema\..*)$/;
+
+/** What the flags ask to read from an endpoint. */
+export async function readerOptions(
+  { connection, source, options }: Endpoint,
+  flags: ReadFlags,
+): Promise<DBReaderOptions> {
+  for (const flag of ['where', 'pipeline'] as const) {
+    if (flags[flag] === undefined || connection.capabilities[flag]) continue;
+    throw usageError(
+      `--${flag} needs a source that runs queries, such as MongoDB. Copy the rows there first, or leave it out.`,
+    );
+  }
+  const { where, pipeline, schema, columns, limit } = flags;
+  return {
+    connection,
+    source,
+    columns,
+    limit,
+    where: where === undefined ? undefined : await filterFlag(where),
+    pipeline: pipeline === undefined ? undefined : await pipelineFlag(pipeline),
+    schema: schema === undefined ? undefined : (await flagText('--schema', schema)).trim(),
+    options,
+  };
+}
+
+/** Whether the source holds documents, and nothing about the read asks for a table. */
+export function canReadWhole({
+  connection,
+  columns,
+  schema,
+  options = {},
+}: DBReaderOptions): boolean {
+  return (
+    connection.capabilities.documents === true &&
+    columns === undefined &&
+    schema === undefined &&
+    !Object.keys(options).some((key) => TABLE_OPTIONS.test(bareKey(key))) &&
+    !hasHooks(connection, 'read')
+  );
+}

@@ -1,0 +1,48 @@
+import type { Progress } from '@tidemark/sdk';
+import { CLEAR_LINE, counted, grouped, isInteractive } from './messages.js';
+
+const REDRAW_MS = 200;
+const BAR_WIDTH = 24;
+
+export function duration(seconds: number): string {
+  if (seconds < 10) return `${seconds.toFixed(1)} s`;
+  const whole = Math.round(seconds);
+  if (whole < 60) return `${whole} s`;
+  if (whole < 3600) return `${Math.floor(whole / 60)} min ${whole % 60} s`;
+  return `${Math.floor(whole / 3600)} h ${Math.floor((whole % 3600) / 60)} min`;
+}
+
+/** The bar and the time left appear only where the source can tell how many rows it has. */
+export function progressLine(
+  { rows, expectedRows = 0 }: Progress,
+  seconds: number,
+  width: number,
+): string {
+  const rate = rows / seconds;
+  let line = `${counted(rows, 'row')}  ${grouped(rate)}/s  `;
+  if (rows === 0 || rows > expectedRows) return (line + duration(seconds)).slice(0, width - 1);
+  line = `${Math.floor((100 * rows) / expectedRows)}%  ${line}${duration((expectedRows - rows) / rate)} left`;
+  const size = Math.min(BAR_WIDTH, width - line.length - 4);
+  const bar = '#'.repeat(Math.max(0, Math.floor((size * rows) / expectedRows))).padEnd(size, '-');
+  return (size >= 5 ? `[${bar}] ${line}` : line).slice(0, width - 1);
+}
+
+/** Runs `work`, showing the progress that it reports if stderr is a terminal. */
+export async function withProgress<T>(
+  work: (onProgress: (progress: Progress) => void) => Promise<T>,
+  wanted = true,
+): Promise<T> {
+  if (!wanted || !isInteractive()) return work(() => {});
+  const started = performance.now();
+  let latest: Progress = { rows: 0 };
+  const timer = setInterval(() => {
+    const seconds = (performance.now() - started) / 1000;
+    process.stderr.write(CLEAR_LINE + progressLine(latest, seconds, process.stderr.columns || 80));
+  }, REDRAW_MS);
+  try {
+    return await work((progress) => (latest = progress));
+  } finally {
+    clearInterval(timer);
+    process.stderr.write(CLEAR_LINE);
+  }
+}

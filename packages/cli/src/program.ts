@@ -1,0 +1,133 @@
+// Everything that `--help` loads is imported here. Commands are imported only when they run.
+import { createRequire } from 'node:module';
+import { Command } from 'commander';
+import {
+  collect,
+  type CommonFlags,
+  wholeNumber,
+  withCommonFlags,
+  withReadFlags,
+  withSchemaFlag,
+} from './flags.js';
+import { ADDRESSES, examples } from './help.js';
+import type { Session } from './session.js';
+
+const WRONG_USAGE = 2;
+
+async function run(
+  flags: CommonFlags,
+  command: (session: Session) => Promise<void>,
+): Promise<void> {
+  const { runCommand } = await import('./run.js');
+  await runCommand(flags, command);
+}
+
+function addCopy(program: Command): void {
+  const command = program
+    .command('copy')
+    .description('copy rows from one address to another')
+    .argument('<from>', 'the address to read')
+    .argument('<to>', 'the address to write');
+  withSchemaFlag(withReadFlags(command))
+    .option('--limit <rows>', 'copy at most this many rows', wholeNumber)
+    .option('--if-exists <what>', 'append (default), replace, ignore or error')
+    .option('--write <key=value>', 'a write option; may be repeated', collect);
+  withCommonFlags(command)
+    .addHelpText('after', ADDRESSES)
+    .addHelpText(
+      'after',
+      examples(
+        'copy mongodb://localhost/shop.orders orders.parquet',
+        'copy orders.jsonl mongodb://localhost/shop.copy --if-exists replace',
+        `copy mongodb://localhost/shop.orders - --where '{status: "paid"}'`,
+      ),
+    )
+    .action((from, to, flags) =>
+      run(flags, async (session) =>
+        (await import('./commands/copy.js')).copy(session, from, to, flags),
+      ),
+    );
+}
+
+function addShow(program: Command): void {
+  const command = program
+    .command('show')
+    .description('print the first rows as a table')
+    .argument('<from>', 'the address to read')
+    .option('-n, --limit <rows>', 'how many rows to print', wholeNumber, 20);
+  withCommonFlags(withSchemaFlag(withReadFlags(command)), 'print the rows as JSON lines')
+    .addHelpText('after', ADDRESSES)
+    .addHelpText('after', examples('show orders.parquet -n 5 --columns status,total'))
+    .action((from, flags) =>
+      run(flags, async (session) =>
+        (await import('./commands/show.js')).show(session, from, flags),
+      ),
+    );
+}
+
+function addSchema(program: Command): void {
+  const command = program
+    .command('schema')
+    .description('print the schema, in a form that --schema takes')
+    .argument('<from>', 'the address to read')
+    .option('--limit <rows>', 'look at this many rows only (default: all)', wholeNumber);
+  withCommonFlags(withReadFlags(command))
+    .addHelpText('after', ADDRESSES)
+    .addHelpText('after', examples('schema mongodb://localhost/shop.orders > orders.schema'))
+    .action((from, flags) =>
+      run(flags, async (session) =>
+        (await import('./commands/schema.js')).schema(session, from, flags),
+      ),
+    );
+}
+
+function addCheck(program: Command): void {
+  const command = program
+    .command('check')
+    .description('connect, and list the sources')
+    .argument('<address>', 'a database, a folder or one source');
+  withCommonFlags(command)
+    .addHelpText('after', ADDRESSES)
+    .addHelpText('after', examples('check mongodb://localhost/shop'))
+    .action((address, flags) =>
+      run(flags, async (session) =>
+        (await import('./commands/check.js')).check(session, address, flags),
+      ),
+    );
+}
+
+/** Commander repeats what was typed, which may be an address with its password. */
+function usageLine(message: string): string {
+  const line = message
+    .trim()
+    .replace(/^error: /, '')
+    .replace(/(:\/\/[^\s:/]*:)\S*@/g, '$1***@')
+    .replace(/\p{Cc}/gu, ' ');
+  return `tidemark: ${line}${/[.)]$/.test(line) ? '' : '.'} See --help.\n`;
+}
+
+function version(): string {
+  return (createRequire(import.meta.url)('../package.json') as { version: string }).version;
+}
+
+export function createProgram(): Command {
+  const program = new Command('tidemark')
+    .description('Moves data between MongoDB, Parquet, Arrow, JSON and BSON, keeping its types.')
+    .version(version())
+    .configureOutput({ outputError: (message, write) => write(usageLine(message)) })
+    .exitOverride((error) => process.exit(error.exitCode === 0 ? 0 : WRONG_USAGE))
+    .addHelpText('after', ADDRESSES)
+    .addHelpText(
+      'after',
+      examples(
+        'check mongodb://localhost/shop',
+        'copy mongodb://localhost/shop.orders orders.parquet',
+        'show orders.parquet',
+      ),
+    );
+  addCopy(program);
+  addShow(program);
+  addSchema(program);
+  addCheck(program);
+  return program;
+}

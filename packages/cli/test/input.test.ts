@@ -1,0 +1,85 @@
+import { afterEach, describe, expect, it, vi } from 'vitest';
+import { completeMongoAddress, fromEnvironment } from '../src/input/address.js';
+import { filterFlag, pipelineFlag } from '../src/input/arguments.js';
+import { confSettings, flagSettings, parseConf } from '../src/input/settings.js';
+
+afterEach(() => void vi.unstubAllEnvs());
+const settings = (object: object) => new Map(Object.entries(object));
+
+describe('addresses', () => {
+  it.each([
+    ['mongodb://a:1,b:2/?replicaSet=r', 'mongodb://a:1,b:2/shop.a.b?replicaSet=r'],
+    ['mongodb://u:p@h', 'mongodb://u:p@h/shop.a.b?authSource=admin'],
+    ['mongodb://u:p@h/users', 'mongodb://u:p@h/shop.a.b?authSource=users'],
+    ['mongodb://u:p@h/users?authSource=x', 'mongodb://u:p@h/shop.a.b?authSource=x'],
+    ['mongodb://u:p@h/shop?appName=a@b', 'mongodb://u:p@h/shop.a.b?appName=a@b'],
+    ['mongodb://h/shop?appName=a@b', 'mongodb://h/shop.a.b?appName=a@b'],
+    ['mongodb+srv://u:p@h/', 'mongodb+srv://u:p@h/shop.a.b'],
+  ])('takes the server %s from the environment', (uri, expected) => {
+    vi.stubEnv('MONGODB_URI', uri);
+    expect(completeMongoAddress('mongodb:///shop.a.b')).toBe(expected);
+    expect(fromEnvironment('env:MONGODB_URI/shop.a.b')).toBe(expected);
+  });
+
+  it('leaves a whole address as it is', () => {
+    const address = 'mongodb://u:p%40@h/shop.orders?tls=true';
+    const conf = settings({
+      'spark.mongodb.connection.uri': 'mongodb://other',
+      database: 'x',
+      comment: 'c',
+    });
+    expect(completeMongoAddress(address, new Map(), conf)).toBe(address);
+    expect([...conf.keys()]).toEqual(['comment']);
+    expect(() => completeMongoAddress(address, settings({ collection: 'x' }))).toThrow(
+      /already gives/,
+    );
+  });
+
+  it('fills gaps from settings, and says what is missing', () => {
+    vi.stubEnv('MONGODB_URI', '');
+    const conf = settings({ 'connection.uri': 'mongodb://h/shop.old', collection: 'a?b' });
+    expect(completeMongoAddress('mongodb://', new Map(), conf)).toBe('mongodb://h/shop.a%3Fb');
+    expect(() => completeMongoAddress('mongodb:///a.b')).toThrow(/MONGODB_URI/);
+    expect(() => fromEnvironment('env:MONGODB_URI')).toThrow(/not set/);
+  });
+});
+
+describe('settings', () => {
+  it('reads properties, Spark defaults and JSON alike', () => {
+    const expected = settings({ 'a.uri': 'mongodb://h/?x=1', b: '[1, 2]' });
+    for (const text of [
+      '# note\n\na.uri=mongodb\\://h/?x\\=1\nb = [1, \\\n   2]\n',
+      ' a.uri\tmongodb://h/?x=1 \nb: "[1, 2]"',
+      '{"a.uri": "mongodb://h/?x=1", b: "[1, 2]"}',
+    ]) {
+      expect(parseConf(text, 'c')).toEqual(expected);
+    }
+    expect(() => parseConf('a=1\noops', 'c')).toThrow('c, line 2');
+    expect(() => parseConf('a=1\na=2', 'c')).toThrow(/twice/);
+  });
+
+  it('gives each side its own keys, under those of flags', () => {
+    const conf = settings({
+      'spark.mongodb.read.comment': 'r',
+      'spark.mongodb.comment': 's',
+      'spark.mongodb.write.ordered': 'false',
+      'spark.master': 'x',
+    });
+    expect(confSettings(conf, 'read', new Map())).toEqual(
+      settings({ 'spark.mongodb.read.comment': 'r' }),
+    );
+    expect(confSettings(conf, 'write', flagSettings('write', ['Ordered=true']))).toEqual(
+      settings({ 'spark.mongodb.comment': 's' }),
+    );
+    expect(() => flagSettings('read', ['spark.mongodb.write.ordered=true'])).toThrow(
+      /not a read option/,
+    );
+  });
+});
+
+it('reads pasted filters and stages, and points at a mistake', async () => {
+  expect(await pipelineFlag('{$limit: 1};')).toEqual([{ $limit: 1 }]);
+  await expect(filterFlag('{é: 1,\n b: x}')).rejects.toThrow('--where, line 2, column 5');
+  await expect(filterFlag('{n: {: 5}}')).rejects.toThrow(/single quotes/);
+  await expect(filterFlag('[{$match: {}}]')).rejects.toThrow(/--pipeline/);
+});

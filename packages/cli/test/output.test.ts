@@ -1,0 +1,50 @@
+import fc from 'fast-check';
+import stringWidth from 'string-width';
+import { expect, it } from 'vitest';
+import { cellText } from '../src/output/cells.js';
+import { progressLine } from '../src/output/progress.js';
+import { layOutTable } from '../src/output/table.js';
+
+it('aligns wide characters, cuts long values and names hidden columns', () => {
+  const columns = [
+    { title: 'n', cells: ['1', '20'], alignRight: true },
+    { title: 'name', cells: ['東京', 'a\n\x1b[2Jand a long tail'] },
+    { title: 'description', cells: ['x', 'y'] },
+  ];
+  expect(layOutTable(columns, 20)).toEqual({
+    lines: [' n  name', '--  ----------------', ' 1  東京', '20  a\\n\\u001b[2Jand…'],
+    hidden: ['description'],
+  });
+});
+
+it('never overflows the terminal or passes on a control character', () => {
+  const text = fc.oneof(
+    fc.string({ unit: 'binary-ascii', maxLength: 40 }),
+    fc.string({ unit: fc.constantFrom('東', '😀', 'é', '\u009b', '\u202e') }),
+  );
+  const column = fc.record({ title: text, cells: fc.tuple(text, text) });
+  fc.assert(
+    fc.property(
+      fc.array(column, { maxLength: 5 }),
+      fc.integer({ min: 1, max: 100 }),
+      (columns, width) =>
+        layOutTable(columns, width).lines.every(
+          (line) => stringWidth(line) <= width && !/[\p{Cc}\u202e]/u.test(line),
+        ),
+    ),
+    { seed: 1 },
+  );
+});
+
+it('shows nested values with every digit', () => {
+  expect(cellText({ a: [2n ** 60n, 'x', null], b: Uint8Array.of(255) })).toBe(
+    '{a: [1152921504606846976, "x", null], b: 0xff}',
+  );
+});
+
+it('shows rows, rate and time left, as far as they are known', () => {
+  expect(progressLine({ rows: 25_000, expectedRows: 100_000 }, 25, 60)).toBe(
+    '[###-----------] 25%  25,000 rows  1,000/s  1 min 15 s left',
+  );
+  expect(progressLine({ rows: 25_000 }, 25, 60)).toBe('25,000 rows  1,000/s  25 s');
+});
