@@ -5,3 +5,5 @@ export type { PartitionerName } from './options/read-options.js';
 export { scopeOptions } from './options/scopes.js';
 export type { DocumentWriteOptions } from './write/index.js';
 export { bsonMarks } from './marks/document-marks.js';
+export * as BsonType from '../bson/types.js';
+export { valueEnd } from '../bson/walk.js';

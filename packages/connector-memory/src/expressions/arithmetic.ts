@@ -1,0 +1,175 @@
+import { invalid, unsupported } from '../refusals.js';
+import { asNumber, asWhole } from '../values/arguments.js';
+import { Decimal, type Rounding } from '../values/decimal.js';
+import {
+  compareNumbers,
+  exactDecimal,
+  fitsLong,
+  integerResult,
+  isInteger,
+  Summation,
+  toDecimal,
+  toDouble,
+  truncated,
+} from '../values/numbers.js';
+import { Instant, Int, isNullish, type Numeric, type Value } from '../values/value.js';
+import {
+  ANY,
+  compileArguments,
+  nullable,
+  positional,
+  type Operator,
+  type Operators,
+} from './operator.js';
+import { average, extreme, standardDeviation, sum, type Reduction } from './reductions.js';
+
+/** Checks each argument in turn, and is null at the first that is null. */
+function variadic(
+  check: (name: string, value: Value) => Value,
+  apply: (values: Value[]) => Value,
+): Operator {
+  return (call) => {
+    const terms = compileArguments(call, ANY);
+    return (doc) => {
+      const values: Value[] = [];
+      for (const term of terms) {
+        const value = term(doc);
+        if (isNullish(value)) return null;
+        values.push(check(call.name, value));
+      }
+      return apply(values);
+    };
+  };
+}
+
+function instantAt(milliseconds: bigint | undefined): Instant {
+  if (milliseconds === undefined || !fitsLong(milliseconds)) throw invalid('a date overflowed.');
+  return new Instant(milliseconds);
+}
+
+function wholeMilliseconds(number: Numeric): bigint | undefined {
+  if (!(number instanceof Decimal)) return truncated(number);
+  const whole = truncated(number.rescale(0));
+  if (whole === undefined || !fitsLong(whole))
+    throw unsupported('moving a date by a decimal past 64 bits');
+  return whole;
+}
+
+function add(terms: Value[]): Value {
+  const dates = terms.filter((term) => term instanceof Instant);
+  if (dates.length > 1) throw invalid('$add takes only one date.');
+  const { total } = new Summation(
+    terms.map((term) => (term instanceof Instant ? term.milliseconds : (term as Numeric))),
+  );
+  if (dates.length === 0) return total;
+  if (typeof total !== 'number') return instantAt(wholeMilliseconds(total));
+  // A half goes towards zero.
+  return instantAt(truncated(Math.sign(total) * Math.ceil(Math.abs(total) - 0.5)));
+}
+
+function multiply(factors: Value[]): Numeric {
+  let integer: bigint | undefined = 1n;
+  let double = 1;
+  let decimal: Decimal | undefined;
+  for (const factor of factors as Numeric[]) {
+    if (decimal || factor instanceof Decimal) {
+      decimal = (decimal ?? toDecimal(integer ?? double)).multiply(toDecimal(factor));
+      continue;
+    }
+    double *= toDouble(factor);
+    integer = integer !== undefined && isInteger(factor) ? integer * truncated(factor)! : undefined;
+    if (integer !== undefined && !fitsLong(integer)) integer = undefined;
+  }
+  return decimal ?? (integer === undefined ? double : integerResult(integer, factors as Numeric[]));
+}
+
+function subtract(left: Value, right: Value): Value {
+  if (left instanceof Instant) {
+    if (right instanceof Instant) return BigInt.asIntN(64, left.milliseconds - right.milliseconds);
+    const amount = wholeMilliseconds(asNumber('$subtract', right));
+    return instantAt(amount === undefined ? undefined : left.milliseconds - amount);
+  }
+  const [a, b] = [asNumber('$subtract', left), asNumber('$subtract', right)];
+  if (a instanceof Decimal || b instanceof Decimal) return toDecimal(a).add(toDecimal(b).negate());
+  const exact = isInteger(a) && isInteger(b) ? truncated(a)! - truncated(b)! : undefined;
+  return exact !== undefined && fitsLong(exact)
+    ? integerResult(exact, [a, b])
+    : toDouble(a) - toDouble(b);
+}
+
+const dividing = (apply: (a: Numeric, b: Numeric) => Numeric): Operator =>
+  nullable(2, ([left, right], { name }) => {
+    const [a, b] = [asNumber(name, left), asNumber(name, right)];
+    if (compareNumbers(b, 0) === 0) throw invalid(`${name} cannot divide by zero.`);
+    return apply(a, b);
+  });
+
+function remainder(a: Numeric, b: Numeric): Numeric {
+  if (a instanceof Decimal || b instanceof Decimal) return toDecimal(a).remainder(toDecimal(b));
+  if (isInteger(a) && isInteger(b)) return integerResult(truncated(a)! % truncated(b)!, [a, b]);
+  return toDouble(a) % toDouble(b);
+}
+
+const unary = (apply: (number: Numeric) => Numeric): Operator =>
+  nullable(1, ([value], { name }) => apply(asNumber(name, value)));
+
+const toWhole = (rounding: Rounding, onDouble: (value: number) => number): Operator =>
+  unary((number) => {
+    if (!(number instanceof Decimal)) return typeof number === 'number' ? onDouble(number) : number;
+    return number.special === undefined ? number.quantize(0, rounding) : Decimal.fromDouble(NaN);
+  });
+
+const toPlace = (rounding: Rounding): Operator =>
+  positional([1, 2], (values, { name }) => {
+    if (isNullish(values[0])) return null;
+    const number = asNumber(name, values[0]);
+    if (values.length > 1 && isNullish(values[1])) return null;
+    const place = asWhole(name, values[1] ?? 0, -20);
+    if (place > 100) throw invalid(`${name} takes a place from -20 to 100.`);
+    if (isInteger(number) && place >= 0) return number;
+    const rounded = exactDecimal(number).quantize(-place || 0, rounding);
+    if (number instanceof Decimal) return rounded;
+    if (typeof number === 'number') return rounded.toNumber();
+    if (!fitsLong(truncated(rounded)!)) throw invalid(`the result of ${name} overflows.`);
+    return integerResult(truncated(rounded)!, [number]);
+  });
+
+/** An accumulator as an expression: over one array, or over its arguments. */
+const across = (reduce: Reduction): Operator =>
+  positional(ANY, (values, { order }) =>
+    reduce(values.length === 1 && Array.isArray(values[0]) ? values[0] : values, order),
+  );
+
+export const ARITHMETIC: Operators = {
+  $add: variadic((name, value) => (value instanceof Instant ? value : asNumber(name, value)), add),
+  $multiply: variadic(asNumber, multiply),
+  $subtract: nullable(2, ([a, b]) => subtract(a, b)),
+  $divide: dividing((a, b) =>
+    a instanceof Decimal || b instanceof Decimal
+      ? toDecimal(a).divide(toDecimal(b))
+      : toDouble(a) / toDouble(b),
+  ),
+  $mod: dividing(remainder),
+  $abs: unary((number) => {
+    if (number instanceof Decimal) return number.negative ? number.negate() : number;
+    if (number === -(2n ** 63n)) throw invalid('the result of $abs overflows.');
+    if (typeof number === 'number') return Math.abs(number);
+    const whole = number instanceof Int ? BigInt(number.value) : number;
+    return integerResult(whole < 0n ? -whole : whole, [number]);
+  }),
+  $sqrt: unary((number) => {
+    if (number instanceof Decimal) throw unsupported('$sqrt of a decimal');
+    if (toDouble(number) < 0) throw invalid('$sqrt takes no negative number.');
+    return Math.sqrt(toDouble(number));
+  }),
+  $ceil: toWhole('ceiling', Math.ceil),
+  $floor: toWhole('floor', Math.floor),
+  $round: toPlace('even'),
+  $trunc: toPlace('down'),
+  $sum: across(sum),
+  $avg: across(average),
+  $min: across(extreme(-1)),
+  $max: across(extreme(1)),
+  $stdDevPop: across(standardDeviation(0)),
+  $stdDevSamp: across(standardDeviation(1)),
+};

@@ -1,0 +1,184 @@
+import { invalid, unsupported } from '../refusals.js';
+import { asString, asWhole, wrongType } from '../values/arguments.js';
+import { Doc } from '../values/document.js';
+import { Instant, Int, isNullish, type Value } from '../values/value.js';
+import {
+  checkedTime,
+  dateOf,
+  DAY,
+  formatDate,
+  fromWallClock,
+  ISO_FORMAT,
+  MINUTE,
+  PARTS,
+  startOfDay,
+  zoneOf,
+  type Zone,
+} from './calendar.js';
+import { named, type Operator, type Operators } from './operator.js';
+
+type Arguments = Record<string, Value>;
+
+/** A unit is a number of months, or of milliseconds. */
+interface Unit {
+  months?: number;
+  length: number;
+}
+
+const UNITS = new Map<Value, Unit>([
+  ['year', { months: 12, length: Infinity }],
+  ['quarter', { months: 3, length: Infinity }],
+  ['month', { months: 1, length: Infinity }],
+  ['week', { length: 7 * DAY }],
+  ['day', { length: DAY }],
+  ['hour', { length: 60 * MINUTE }],
+  ['minute', { length: MINUTE }],
+  ['second', { length: 1000 }],
+  ['millisecond', { length: 1 }],
+]);
+const WEEKDAYS = ['saturday', 'sunday', 'monday', 'tuesday', 'wednesday', 'thursday', 'friday'];
+/** MongoDB counts bins from the start of 2000, which was a Saturday. */
+const ORIGIN = Date.UTC(2000, 0, 1);
+
+const instant = (time: number): Instant => new Instant(BigInt(checkedTime(time)));
+const monthsSinceOrigin = (wall: number): number =>
+  (new Date(wall).getUTCFullYear() - 2000) * 12 + new Date(wall).getUTCMonth();
+
+/** An operator that is null if any argument is, and that takes a time zone. */
+const zoned = (
+  names: string[],
+  apply: (given: Arguments, zone: Zone, name: string) => Value,
+): Operator =>
+  named([...names, 'timezone?'], (given, { name }) =>
+    Object.values(given).some(isNullish) ? null : apply(given, zoneOf(given.timezone), name),
+  );
+
+function unitOf({ unit }: Arguments): Unit {
+  const found = UNITS.get(unit);
+  if (!found) throw wrongType('unit', `one of ${[...UNITS.keys()].join(', ')}`, unit);
+  return found;
+}
+
+function originOf({ unit, startOfWeek = 'sunday' }: Arguments): number {
+  if (unit !== 'week') return ORIGIN;
+  const name = asString('startOfWeek', startOfWeek).toLowerCase();
+  const days = WEEKDAYS.findIndex((day) => day === name || day.slice(0, 3) === name);
+  if (days < 0) throw wrongType('startOfWeek', 'a day of the week', startOfWeek);
+  return ORIGIN + days * DAY;
+}
+
+/** Counts whole units from the origin. Units below a day ignore changes of the zone's offset. */
+function unitsSinceOrigin(time: number, given: Arguments, zone: Zone): number {
+  const { months, length } = unitOf(given);
+  if (months) return Math.floor(monthsSinceOrigin(time + zone(time)) / months);
+  return Math.floor((time + zone(length < DAY ? ORIGIN : time) - originOf(given)) / length);
+}
+
+const shift = (direction: number): Operator =>
+  zoned(['startDate', 'unit', 'amount'], (given, zone, name) => {
+    const time = dateOf(name, given.startDate);
+    const { months, length } = unitOf(given);
+    const amount = direction * asWhole(name, given.amount);
+    if (length < DAY || amount === 0) return instant(time + (amount && amount * length));
+    const wall = new Date(time + zone(time));
+    if (!months) return instant(fromWallClock(+wall + amount * length, zone));
+    const [year, month] = [wall.getUTCFullYear(), wall.getUTCMonth() + amount * months];
+    const lastDay = new Date(startOfDay(year, month + 1, 0)).getUTCDate();
+    return instant(
+      fromWallClock(wall.setUTCFullYear(year, month, Math.min(wall.getUTCDate(), lastDay)), zone),
+    );
+  });
+
+const datePart =
+  (part: (wall: Date) => Value): Operator =>
+  (call) => {
+    const { operand } = call;
+    if (Array.isArray(operand) && operand.length !== 1)
+      throw invalid(`${call.name} takes one date.`);
+    const hasNames = operand instanceof Doc && !operand.firstName?.startsWith('$');
+    const operator = named(['date', 'timezone?'], (given, { name }) => {
+      if (isNullish(given.date)) return null;
+      const time = dateOf(name, given.date);
+      if ('timezone' in given && isNullish(given.timezone)) return null;
+      return part(new Date(time + zoneOf(given.timezone)(time)));
+    });
+    return operator({
+      ...call,
+      operand: hasNames ? operand : Doc.of({ date: Array.isArray(operand) ? operand[0] : operand }),
+    });
+  };
+
+const CLOCK_PARTS = ['hour', 'minute', 'second', 'millisecond'] as const;
+const ISO_PARTS = ['isoWeekYear', 'isoWeek', 'isoDayOfWeek'] as const;
+
+export const DATES: Operators = {
+  ...Object.fromEntries(
+    Object.entries(PARTS).map(([name, part]) => [
+      `$${name}`,
+      datePart((wall) => new Int(part(wall))),
+    ]),
+  ),
+  $isoWeekYear: datePart((wall) => BigInt(PARTS.isoWeekYear(wall))),
+  $dateAdd: shift(1),
+  $dateSubtract: shift(-1),
+  $dateDiff: zoned(['startDate', 'endDate', 'unit', 'startOfWeek?'], (given, zone, name) => {
+    const [start, end] = [given.startDate, given.endDate].map((date) =>
+      unitsSinceOrigin(dateOf(name, date), given, zone),
+    );
+    return BigInt(end! - start!);
+  }),
+  $dateTrunc: zoned(['date', 'unit', 'binSize?', 'startOfWeek?'], (given, zone, name) => {
+    const { months, length } = unitOf(given);
+    const size = asWhole(name, given.binSize ?? 1, 1);
+    const units = Math.floor(unitsSinceOrigin(dateOf(name, given.date), given, zone) / size) * size;
+    if (length < DAY) return instant(ORIGIN - zone(ORIGIN) + units * length);
+    return instant(
+      fromWallClock(
+        months ? startOfDay(2000, units * months, 1) : originOf(given) + units * length,
+        zone,
+      ),
+    );
+  }),
+  $dateToString: named(['date', 'format?', 'timezone?', 'onNull?'], (given, { name }) => {
+    if ('timezone' in given && isNullish(given.timezone)) return null;
+    const zone = zoneOf(given.timezone);
+    if (isNullish(given.date)) return 'onNull' in given ? given.onNull : null;
+    if ('format' in given && isNullish(given.format)) return null;
+    const time = dateOf(name, given.date);
+    return formatDate(asString(name, given.format ?? ISO_FORMAT), time, zone(time));
+  }),
+  $dateToParts: zoned(['date', 'iso8601?'], ({ date, iso8601 = false }, zone, name) => {
+    if (typeof iso8601 !== 'boolean') throw wrongType('iso8601', 'true or false', iso8601);
+    const time = dateOf(name, date);
+    const wall = new Date(time + zone(time));
+    const parts = [
+      ...(iso8601 ? ISO_PARTS : (['year', 'month', 'dayOfMonth'] as const)),
+      ...CLOCK_PARTS,
+    ];
+    return Doc.of(
+      parts.map((part) => [part === 'dayOfMonth' ? 'day' : part, new Int(PARTS[part](wall))]),
+    );
+  }),
+  $dateFromParts: zoned(
+    ['year', 'month', 'day', ...CLOCK_PARTS, ...ISO_PARTS].map((part) => `${part}?`),
+    (given, zone, name) => {
+      if (ISO_PARTS.some((part) => part in given))
+        throw unsupported('ISO week dates in $dateFromParts');
+      const part = (key: string, otherwise?: number, least = -32768, most = 32767): number => {
+        const number = asWhole(`${key} of ${name}`, given[key] ?? otherwise, least);
+        if (number > most) throw invalid(`${key} of ${name} cannot be above ${most}.`);
+        return number;
+      };
+      const day = startOfDay(
+        part('year', undefined, 1, 9999),
+        part('month', 1) - 1,
+        part('day', 1),
+      );
+      const seconds =
+        part('hour', 0) * 3600 + part('minute', 0) * 60 + asWhole(name, given.second ?? 0);
+      return instant(
+        fromWallClock(day + seconds * 1000 + asWhole(name, given.millisecond ?? 0), zone),
+      );
+    },
+  ),
+};

@@ -1,0 +1,196 @@
+import { compileExpression } from '../expressions/compile.js';
+import {
+  average,
+  extreme,
+  merge,
+  SELECTIONS,
+  standardDeviation,
+  sum,
+  type Reduction,
+} from '../expressions/reductions.js';
+import type { Scope } from '../expressions/scope.js';
+import { invalid, operatorIn, unsupported } from '../refusals.js';
+import {
+  asArray,
+  asDocument,
+  asInt32,
+  asString,
+  asWhole,
+  fieldName,
+  namedArguments,
+} from '../values/arguments.js';
+import { Doc, type Field } from '../values/document.js';
+import { bracketOf } from '../values/order.js';
+import { Int, type Value } from '../values/value.js';
+import { sortBy } from './order.js';
+import type { Stage, StageCompiler } from './stage.js';
+
+type Accumulator = (operand: Value, scope: Scope) => (members: readonly Doc[]) => Value;
+
+const COUNT = Doc.of({ count: Doc.of({ $sum: new Int(1) }) });
+
+const reducing =
+  (reduce: Reduction): Accumulator =>
+  (operand, scope) => {
+    if (Array.isArray(operand)) throw invalid('an accumulator takes one expression, not a list.');
+    const expression = compileExpression(operand, scope);
+    return (members) =>
+      reduce(
+        members.map((doc) => expression(doc)),
+        scope.order,
+      );
+  };
+
+const selecting =
+  (name: string): Accumulator =>
+  (operand, scope) => {
+    const given = namedArguments(name, operand, ['input', 'n']);
+    if (given.get('n') instanceof Doc) throw unsupported(`a computed "n" in ${name}`);
+    const n = asWhole(name, given.get('n'), 1);
+    const input = compileExpression(given.get('input'), scope);
+    return (members) =>
+      SELECTIONS[name]!(
+        members.map((doc) => input(doc)),
+        n,
+        scope.order,
+      );
+  };
+
+const existing = (values: readonly Value[]): Value[] =>
+  values.filter((value) => value !== undefined);
+
+export const ACCUMULATORS: Readonly<Record<string, Accumulator>> = {
+  $sum: reducing(sum),
+  $avg: reducing(average),
+  // Of equal values, such as 1 and 1.0, a group keeps the last.
+  $min: reducing((values, order) => extreme(-1)(values.toReversed(), order)),
+  $max: reducing((values, order) => extreme(1)(values.toReversed(), order)),
+  $stdDevPop: reducing(standardDeviation(0)),
+  $stdDevSamp: reducing(standardDeviation(1)),
+  $first: reducing((values) => values[0] ?? null),
+  $last: reducing((values) => values.at(-1) ?? null),
+  $push: reducing(existing),
+  $addToSet: reducing((values, order) => order.distinct(existing(values))),
+  $mergeObjects: reducing(merge),
+  $count(operand) {
+    namedArguments('$count', operand, []);
+    return (members) => new Int(members.length);
+  },
+  ...Object.fromEntries(Object.keys(SELECTIONS).map((name) => [name, selecting(name)])),
+};
+
+/** Compiles the accumulators, and gives what makes one group's document. */
+function summary(output: Doc, scope: Scope): (id: Value, members: readonly Doc[]) => Doc {
+  const fields = [...output.fields].map(([field, value]) => {
+    const [call, ...others] = asDocument(`the field ${JSON.stringify(field)}`, value).fields;
+    if (!call || others.length > 0)
+      throw invalid(`the field ${JSON.stringify(field)} needs one accumulator.`);
+    return [
+      fieldName(field),
+      operatorIn(ACCUMULATORS, 'accumulator', call[0])(call[1], scope),
+    ] as const;
+  });
+  return (id, members) =>
+    Doc.of([['_id', id], ...fields.map(([name, reduce]): Field => [name, reduce(members)])]);
+}
+
+function groupBy(idOf: (doc: Doc) => Value, output: Doc, scope: Scope): Stage {
+  const summarize = summary(output, scope);
+  return function* (input) {
+    const groups = new Map<string, { id: Value; members: Doc[] }>();
+    for (const doc of input) {
+      const id = idOf(doc) ?? null;
+      const key = scope.order.key(id);
+      if (!groups.has(key)) groups.set(key, { id, members: [] });
+      groups.get(key)!.members.push(doc);
+    }
+    for (const { id, members } of groups.values()) yield summarize(id, members);
+  };
+}
+
+export const group: StageCompiler = (operand, scope) => {
+  const given = asDocument('$group', operand);
+  const id = given.get('_id');
+  if (id === undefined) throw invalid('$group needs an _id.');
+  const output = given.with('_id', undefined);
+  if (!(id instanceof Doc) || id.fields.size !== 1 || id.firstName!.startsWith('$')) {
+    return groupBy(compileExpression(id, scope), output, scope);
+  }
+  // In a key of one field, and only there, the server turns missing into null.
+  const name = fieldName(id.firstName!);
+  const only = compileExpression(id.get(name), scope);
+  return groupBy((doc) => Doc.of([[name, only(doc) ?? null]]), output, scope);
+};
+
+export const count: StageCompiler = (operand, scope) => {
+  const name = fieldName(asString('$count', operand));
+  if (name === '_id') throw invalid('$count cannot be named _id.');
+  const counted = groupBy(() => null, COUNT, scope);
+  return (input) => Array.from(counted(input), (doc) => Doc.of([[name, doc.get('count')]]));
+};
+
+export const sortByCount: StageCompiler = (operand, scope) => {
+  const groups = groupBy(compileExpression(operand, scope), COUNT, scope);
+  return (input) => sortBy(Doc.of({ count: -1 }), scope.order)(groups(input));
+};
+
+export const bucket: StageCompiler = (operand, scope) => {
+  const given = namedArguments('$bucket', operand, [
+    'groupBy',
+    'boundaries',
+    'default?',
+    'output?',
+  ]);
+  const { compare } = scope.order;
+  const bounds = asArray('boundaries', given.get('boundaries'));
+  const rises = (bound: Value, at: number): boolean =>
+    bracketOf(bound) === bracketOf(bounds[at]) && compare(bounds[at], bound) < 0;
+  if (bounds.length < 2 || !bounds.slice(1).every(rises))
+    throw invalid('$bucket takes two or more rising boundaries of one type.');
+  const boundOf = (value: Value): Value =>
+    compare(value, bounds.at(-1)) < 0
+      ? bounds.findLast((bound) => compare(bound, value) <= 0)
+      : undefined;
+  const otherwise = given.get('default');
+  if (boundOf(otherwise) !== undefined)
+    throw invalid('the default of $bucket lies within its boundaries.');
+  const valueOf = compileExpression(given.get('groupBy'), scope);
+  const idOf = (doc: Doc): Value => {
+    const id = boundOf(valueOf(doc)) ?? otherwise;
+    if (id === undefined)
+      throw invalid('a value is outside the boundaries of $bucket, and it has no default.');
+    return id;
+  };
+  const groups = groupBy(idOf, asDocument('output', given.get('output') ?? COUNT), scope);
+  return (input) => sortBy(Doc.of({ _id: 1 }), scope.order)(groups(input));
+};
+
+export const bucketAuto: StageCompiler = (operand, scope) => {
+  const given = namedArguments('$bucketAuto', operand, [
+    'groupBy',
+    'buckets',
+    'granularity?',
+    'output?',
+  ]);
+  if (given.fields.has('granularity')) throw unsupported('the granularity of $bucketAuto');
+  const buckets = asInt32('buckets', given.get('buckets'), 1);
+  const valueOf = compileExpression(given.get('groupBy'), scope);
+  const summarize = summary(asDocument('output', given.get('output') ?? COUNT), scope);
+  const { compare } = scope.order;
+  return function* (input) {
+    const rows = Array.from(input, (doc) => ({ doc, key: valueOf(doc) ?? null })).sort((a, b) =>
+      compare(a.key, b.key),
+    );
+    const size = Math.max(1, Math.round(rows.length / buckets));
+    for (let start = 0, made = 1; start < rows.length; made++) {
+      let end = made === buckets ? rows.length : Math.min(start + size, rows.length);
+      while (end < rows.length && compare(rows[end]!.key, rows[end - 1]!.key) === 0) end++;
+      const id = Doc.of({ min: rows[start]!.key, max: (rows[end] ?? rows[end - 1]!).key });
+      yield summarize(
+        id,
+        rows.slice(start, end).map(({ doc }) => doc),
+      );
+      start = end;
+    }
+  };
+};
