@@ -26,9 +26,6 @@ importers:
       inversify:
         specifier: ^8.3.0
         version: 8.3.0(reflect-metadata@0.2.2)
-      mingo:
-        specifier: ^7.2.7
-        version: 7.2.7
       mongodb:
         specifier: ^7.10.0
         version: 7.10.1
@@ -168,9 +165,6 @@ importers:
       bson:
         specifier: ^7.4.0
         version: 7.4.0
-      mingo:
-        specifier: ^7.2.7
-        version: 7.2.7
 
   packages/connector-mongodb:
     dependencies:
@@ -2674,9 +2668,6 @@ packages:
   mimic-fn@2.1.0:
     resolution: {integrity: sha512-OqbOk5oEQeAZ8WXWydlu9HJjz9WVdEIvamMCcXmuqUYjTknH/sqsWvhQ3vgwKFRR1HpjvNBKQ37nbJgYzGqGcg==}
     engines: {node: '>=6'}
-
-  mingo@7.2.7:
-    resolution: {integrity: sha512-4IRY2mkJlAv/RmnLrXJyP01T6JW9tmD8NmOC7ANgTUW6B1AU8enDySHWREdMvY2yBv0xuQ1hzA1d4fEHYgDoXw==}
 
   minimatch@10.2.6:
     resolution: {integrity: sha512-vpLQEs+VLCr1nU0BXS07maYoFwlDAH0gngQuuttxIwutDFEMHq2blX+8vpgxDdK3J1PwjCJiep77OitTZ4Ll1A==}
@@ -5711,8 +5702,6 @@ snapshots:
   merge-stream@2.0.0: {}
 
   mimic-fn@2.1.0: {}
-
-  mingo@7.2.7: {}
 
   minimatch@10.2.6:
     dependencies:
