@@ -1,0 +1,30 @@
+// The main job, on the memory adapter. Put `new MongoDB({ uri })` in its place to use a server.
+import { DBReader, DBWriter, transfer } from 'tidemark';
+import { MemoryDB } from 'tidemark/memory';
+
+const day = (date: number): Date => new Date(Date.UTC(2025, 0, date));
+
+const db = new MemoryDB({
+  orders: [
+    { _id: 1, status: 'paid', city: 'Oslo', total: 120, updated_at: day(1) },
+    { _id: 2, status: 'open', city: 'Lima', total: 45, updated_at: day(2) },
+    { _id: 3, status: 'paid', city: 'Lima', total: 80, updated_at: day(3) },
+    { _id: 4, status: 'paid', city: 'Oslo', total: 30, updated_at: day(4) },
+  ],
+});
+
+const paid = await transfer({
+  reader: new DBReader({ connection: db, source: 'orders', where: { status: 'paid' } }),
+  writer: new DBWriter({ connection: db, target: 'paid_orders' }),
+});
+console.log(`orders -> paid_orders: ${paid.rowsWritten} rows`);
+
+const revenue = db.pipeline('paid_orders', [
+  { $group: { _id: '$city', orders: { $sum: 1 }, revenue: { $sum: '$total' } } },
+  { $sort: { revenue: -1 } },
+]);
+const summary = await new DBWriter({ connection: db, target: 'revenue' }).write(revenue);
+console.log(`paid_orders -> revenue: ${summary.rowsWritten} rows`);
+console.table(await new DBReader({ connection: db, source: 'revenue' }).read().toArray());
+
+await db.close();
