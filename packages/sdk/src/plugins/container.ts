@@ -4,7 +4,7 @@ import { TidemarkError } from '../errors.js';
 import { checkName, checkOptions, invalidOption } from '../options.js';
 import type { Connection } from '../ports/connection.js';
 import type { HWMStore } from '../ports/hwm-store.js';
-import type { Transform } from '../stream/batch-stream.js';
+import type { Transform } from '../jobs/executor.js';
 import { Contributions } from './contributions.js';
 import { observedContainer } from './observed-container.js';
 import { checkPlugin, pluginFailed, schemeOf, type OpenedAddress, type Plugin } from './plugin.js';

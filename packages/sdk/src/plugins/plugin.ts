@@ -4,7 +4,7 @@ import { checkName, checkOptions, invalidOption } from '../options.js';
 import type { Connection } from '../ports/connection.js';
 import type { HWMStore } from '../ports/hwm-store.js';
 import type { Partitioner } from '../ports/partitioner.js';
-import type { Transform } from '../stream/batch-stream.js';
+import type { Transform } from '../jobs/executor.js';
 
 /** What an address stands for: a connection and, if the address names one, a source in it. */
 export interface OpenedAddress {
