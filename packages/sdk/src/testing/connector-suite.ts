@@ -1,0 +1,44 @@
+import { checkChoice, checkOptions } from '../options.js';
+import { checkConnection, type Connection } from '../ports/connection.js';
+import { lifetimeChecks } from './checks/lifetime.js';
+import { partitionChecks } from './checks/partitions.js';
+import { readingChecks } from './checks/reading.js';
+import { replayChecks } from './checks/replays.js';
+import { writingChecks } from './checks/writing.js';
+import { registerSuite } from './runner.js';
+import { AWKWARD } from './samples.js';
+import { Trial, type ConnectorSuiteOptions } from './trial.js';
+
+const KEYS: readonly (keyof ConnectorSuiteOptions)[] = [
+  'name',
+  'runner',
+  'timeoutMs',
+  'connect',
+  'seed',
+  'sourceName',
+  'where',
+  'pipeline',
+  'partitioning',
+  'refuses',
+  'openResources',
+  'plugin',
+];
+
+const CHECKS = [
+  ...lifetimeChecks,
+  ...readingChecks,
+  ...partitionChecks,
+  ...writingChecks,
+  ...replayChecks,
+];
+
+/** Registers the tests that every connector must pass. Call it at the top of a test file. */
+export function testConnector<C extends Connection>(options: ConnectorSuiteOptions<C>): void {
+  checkOptions('testConnector', options, KEYS);
+  for (const name of options.refuses ?? []) checkChoice('refuses', name, Object.keys(AWKWARD));
+  registerSuite(options, CHECKS, async () => {
+    const connection = await options.connect();
+    checkConnection('testConnector', connection);
+    return new Trial(connection, options);
+  });
+}

@@ -1,0 +1,129 @@
+import { randomBytes } from 'node:crypto';
+import { Table, type RecordBatch } from 'apache-arrow';
+import { batchFromRows } from '../arrow/batches.js';
+import type { Row } from '../arrow/values.js';
+import { isTidemarkError } from '../errors.js';
+import { invalidOption } from '../options.js';
+import type { Plugin } from '../plugins/plugin.js';
+import type { Connection } from '../ports/connection.js';
+import type { ReadRequest } from '../ports/reader.js';
+import type { Writer, WriteRequest, WriteResult, WriterRequest } from '../ports/writer.js';
+import { BatchStream } from '../stream/batch-stream.js';
+import { newCommitKey } from '../stream/delivery.js';
+import { expectRows } from './expectations.js';
+import type { SuiteOptions } from './runner.js';
+import type { AwkwardCase, Sample } from './samples.js';
+
+/** Options of {@link testConnector}. */
+export interface ConnectorSuiteOptions<C extends Connection = Connection> extends SuiteOptions {
+  /** Opens a connection for one test. The suite leaves sources behind, so use a scratch store. */
+  connect(): C | Promise<C>;
+  /** Creates a source with these rows. Default: the connector's own writer. */
+  seed?(connection: C, source: string, table: Table): unknown;
+  /** Turns a name of letters and digits into one that the connector takes. */
+  sourceName?(name: string): string;
+  /** Needed with the `where` capability: a filter in the connector's language for `id > 20`. */
+  readonly where?: unknown;
+  /** Needed with the `pipeline` capability: stages that keep the rows with `id > 20`. */
+  readonly pipeline?: readonly object[];
+  /** Needed with a partitioner: sets of read options, each of which splits 60 small rows. */
+  readonly partitioning?: readonly Readonly<Record<string, unknown>>[];
+  /** The data that the store cannot hold. The suite checks that writing it is an error. */
+  readonly refuses?: readonly AwkwardCase[];
+  /** Counts open cursors, files or transactions, so that the suite can find leaks. */
+  openResources?(connection: C): number | Promise<number>;
+  /** The connector's plugin, so that the suite can reopen its addresses. */
+  readonly plugin?: Plugin;
+}
+
+const ROWS_PER_BATCH = 20;
+
+export function batchesOf({ schema, rows }: Sample, size = ROWS_PER_BATCH): RecordBatch[] {
+  return Array.from({ length: Math.ceil(rows.length / size) || 1 }, (_, index) =>
+    batchFromRows(rows.slice(index * size, (index + 1) * size), schema),
+  );
+}
+
+/** One test's connection, and the steps that checks are made of. */
+export class Trial {
+  constructor(
+    readonly connection: Connection,
+    readonly options: ConnectorSuiteOptions,
+  ) {}
+
+  newName(): string {
+    const name = `t${randomBytes(6).toString('hex')}`;
+    return this.options.sourceName?.(name) ?? name;
+  }
+
+  offers(mode: WriterRequest['ifExists']): boolean {
+    return this.connection.capabilities.write?.ifExists.includes(mode) ?? false;
+  }
+
+  /** A mode in which the connector can create a target. */
+  get creating(): WriterRequest['ifExists'] {
+    return this.connection.capabilities.write?.ifExists[0] ?? 'append';
+  }
+
+  /** A new source that holds the sample. */
+  async seed(sample: Sample): Promise<string> {
+    const source = this.newName();
+    if (this.options.seed) {
+      await this.options.seed(this.connection, source, new Table(batchesOf(sample)));
+    } else if (this.connection.capabilities.write) {
+      await this.write(source, sample, { ifExists: this.creating });
+    } else {
+      throw invalidOption('The connector declares no writer, so the suite needs a seed function.');
+    }
+    return source;
+  }
+
+  write(
+    target: string,
+    data: Sample | BatchStream,
+    request: Partial<WriteRequest> = {},
+  ): Promise<WriteResult> {
+    const stream = 'rows' in data ? new BatchStream(() => batchesOf(data)) : data;
+    return this.connection.write({ target, ...request }, stream);
+  }
+
+  /** Opens the writer port itself, so that a check can look at the target in mid-write. */
+  async begin(
+    request: Pick<WriterRequest, 'target' | 'ifExists'> & Partial<WriterRequest>,
+    sample?: Sample,
+  ): Promise<Writer> {
+    const prepared = this.connection.prepareWrite({ commitKey: newCommitKey(), ...request });
+    const writer = await this.connection.writer!(prepared as WriterRequest);
+    for (const batch of sample ? batchesOf(sample) : []) await writer.write(batch);
+    return writer;
+  }
+
+  read(source: string, request: Partial<ReadRequest> = {}): Promise<Row[]> {
+    return this.connection.read({ source, ...request }).toArray();
+  }
+
+  /** A source that does not exist counts as holding no rows. */
+  async rowsIn(source: string): Promise<Row[]> {
+    return this.read(source).catch((error: unknown) => {
+      if (isTidemarkError(error, 'SOURCE_NOT_FOUND')) return [];
+      throw error;
+    });
+  }
+
+  async expectHolds(what: string, source: string, ...samples: Sample[]): Promise<void> {
+    expectRows(
+      what,
+      await this.rowsIn(source),
+      samples.flatMap((sample) => sample.rows),
+    );
+  }
+
+  async expectNoLeak(after: string): Promise<void> {
+    const open = (await this.options.openResources?.(this.connection)) ?? 0;
+    if (open !== 0) throw new Error(`${open} resources are still open after ${after}.`);
+  }
+
+  close(): Promise<void> {
+    return this.connection.close();
+  }
+}
