@@ -19,13 +19,11 @@ beforeAll(async () => {
   await twins.load('few', g.documents(12));
   await twins.load(
     'numbers',
-    g
-      .documents(200)
-      .map(({ _id }) => ({
-        _id,
-        group: g.below(70),
-        n: g.pick(g.pick<unknown[]>([SMALL, NUMBERS, [null, 'a']])),
-      })),
+    g.documents(200).map(({ _id }) => ({
+      _id,
+      group: g.below(70),
+      n: g.pick(g.pick<unknown[]>([SMALL, NUMBERS, [null, 'a']])),
+    })),
   );
   const words = g
     .documents(60)
