@@ -87,9 +87,15 @@ describe('a server with passwords and TLS', () => {
     const args = ['--auth', ...tls, '--tlsAllowConnectionsWithoutCertificates'];
     server = await startMongod({ standalone: true, args });
     const admin = new MongoClient(server.uri(), extra);
+    // The first user, who needs no login to be made, can only have roles in admin.
+    await admin.db('admin').command({ createUser: 'root', pwd: 'root', roles: ['root'] });
+    const root = new MongoClient(server.uri(), {
+      ...extra,
+      auth: { username: 'root', password: 'root' },
+    });
     const roles = [{ role: 'readWrite', db: 'shop' }];
-    await admin.db('admin').command({ createUser: user, pwd: password, roles });
-    await admin.close();
+    await root.db('admin').command({ createUser: user, pwd: password, roles });
+    await Promise.all([admin.close(), root.close()]);
     login = { host: '127.0.0.1', port: server.port, user, password, database: 'shop', extra };
   });
   afterAll(async () => {

@@ -82,7 +82,7 @@ describe.each(stores)('reading from %s', (_, load) => {
       { _id: 2, n: Long.fromNumber(4294967301) },
     ]);
     const under = (options) => read({ schema: '_id INT, n INT', options });
-    await expect(under({}).toArray()).rejects.toThrow(/"n".*long.*2|2.*"n".*long/s);
+    await expect(under({}).toArray()).rejects.toThrow(/"n".*_id 2.*long/);
     const dropping = under({ mode: 'DROPMALFORMED' });
     expect(await dropping.toArray()).toEqual([{ _id: 1, n: 7 }]);
     expect(dropping.report).toMatchObject({ rowsRead: 1, rowsDropped: 1 });

@@ -101,7 +101,10 @@ const SHAPE = {
   snapshot: z.boolean().optional(),
   batchSize: count.optional(),
   partitioner: z
-    .union([name, z.custom<Partitioner>((value) => isObject(value) && 'partitions' in (value as object))])
+    .union([
+      name,
+      z.custom<Partitioner>((value) => isObject(value) && 'partitions' in (value as object)),
+    ])
     .optional(),
   partitionerOptions: z
     .object({

@@ -1,5 +1,5 @@
 import { suggest, TidemarkError } from '@tidemark/sdk';
-import type { z } from 'zod';
+import { z } from 'zod';
 import { parseExtendedJson } from '../../ejson/index.js';
 import { scopeOptions, type Scope } from './scopes.js';
 
@@ -19,6 +19,28 @@ function leavesOf(shape: Shape, prefix = ''): [string, z.ZodType][] {
     const group = groupShape(type);
     return group ? leavesOf(group, `${prefix}${name}.`) : [[prefix + name, type]];
   });
+}
+
+interface Vocabulary {
+  readonly types: ReadonlyMap<string, z.ZodType>;
+  readonly spellings: readonly string[];
+  /** Our name for each spelling in lower case. */
+  readonly names: ReadonlyMap<string, string>;
+  readonly whole: z.ZodType;
+}
+
+const vocabularies = new WeakMap<Shape, Vocabulary>();
+
+function vocabularyOf(shape: Shape, aliases: Readonly<Record<string, string>>): Vocabulary {
+  let vocabulary = vocabularies.get(shape);
+  if (!vocabulary) {
+    const types = new Map(leavesOf(shape));
+    const spellings = [...types.keys(), ...Object.keys(aliases)];
+    const names = new Map(spellings.map((name) => [name.toLowerCase(), aliases[name] ?? name]));
+    vocabulary = { types, spellings, names, whole: z.object(shape) };
+    vocabularies.set(shape, vocabulary);
+  }
+  return vocabulary;
 }
 
 /** What a text from a properties file or a flag may stand for, the most specific first. */
@@ -72,9 +94,7 @@ export function parseOptions<S extends Shape>(
   aliases: Readonly<Record<string, string>>,
   options: unknown = {},
 ): z.output<z.ZodObject<S>> {
-  const types = new Map(leavesOf(shape));
-  const spellings = [...[...types.keys()].map((name) => [name, name]), ...Object.entries(aliases)];
-  const names = new Map(spellings.map(([spelling, name]) => [spelling!.toLowerCase(), name!]));
+  const { types, spellings, names, whole } = vocabularyOf(shape, aliases);
   const chosen = new Map<string, { key: string; value: unknown; rank: number }>();
 
   function take(key: string, value: unknown, rank: number): void {
@@ -87,8 +107,9 @@ export function parseOptions<S extends Shape>(
       return;
     }
     if (name === undefined) {
-      const known = spellings.map(([spelling]) => spelling!);
-      throw invalid(`There is no ${scope} option ${JSON.stringify(key)}. ${suggest(key, known)}`);
+      throw invalid(
+        `There is no ${scope} option ${JSON.stringify(key)}. ${suggest(key, spellings)}`,
+      );
     }
     const earlier = chosen.get(name);
     if (earlier?.rank === rank && earlier.value !== value) {
@@ -98,11 +119,12 @@ export function parseOptions<S extends Shape>(
   }
 
   for (const { key, value, rank } of scopeOptions(scope, options)) take(key, value, rank);
-  const parsed: Options = {};
-  for (const [name, type] of types) {
-    const given = chosen.get(name);
-    const value = given ? parseValue(given.key, type, given.value) : type.parse(undefined);
-    if (value !== undefined) setPath(parsed, name, value);
+  const given: Options = {};
+  for (const [name, { key, value }] of chosen) {
+    setPath(given, name, parseValue(key, types.get(name)!, value));
   }
-  return parsed as z.output<z.ZodObject<S>>;
+  // Each value has passed. This adds the defaults, and finds what a group lacks.
+  const { data, error } = whole.safeParse(given);
+  if (error) throw invalid(`The option ${error.issues[0]!.path.join('.')} is required.`);
+  return data as z.output<z.ZodObject<S>>;
 }
