@@ -1,3 +1,8 @@
 export { FileHWMStore } from './marks/file-hwm-store.js';
 export type { FileHWMStoreOptions } from './marks/file-hwm-store.js';
 export { readTextFile } from './documents/index.js';
+export { Files } from './files.js';
+export type { FilesOptions } from './files.js';
+export type { FileFormat } from './formats/names.js';
+export type { FilesReadOptions, FilesWriteOptions } from './options.js';
+export { filesPlugin } from './plugin.js';

@@ -31,6 +31,6 @@ export class DBWriter {
   async write(input: WriteInput, options: Abortable = {}): Promise<WriteResult> {
     checkOptions('write', options, ['signal']);
     const { connection, request } = this;
-    return connection.write({ ...request, ...options }, toStream(input, connection));
+    return connection.write({ ...request, ...options }, toStream(input, connection, request));
   }
 }

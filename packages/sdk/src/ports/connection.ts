@@ -79,7 +79,10 @@ export abstract class Connection implements AsyncDisposable {
    * For connectors with value types of their own: turns plain objects into batches for `write`.
    * With `table`, the batches must have columns rather than whole documents.
    */
-  batchesFromRows(rows: readonly object[], _form: { table: boolean }): RecordBatch[] {
+  batchesFromRows(
+    rows: readonly object[],
+    _form: { table: boolean; request?: WriteRequest },
+  ): RecordBatch[] {
     return [batchFromRows(rows)];
   }
 

@@ -3,6 +3,7 @@ import type { RecordBatch, Table } from 'apache-arrow';
 import { emptyBatch, isRecordBatch } from '../arrow/batches.js';
 import { invalidOption } from '../options.js';
 import type { Connection } from '../ports/connection.js';
+import type { WriteRequest } from '../ports/writer.js';
 import { BatchStream, isBatchStream } from '../stream/batch-stream.js';
 
 /** What can be written: a stream, a table, a batch, or any iterable of batches or plain objects. */
@@ -19,9 +20,10 @@ function isTable(value: unknown): value is Table {
 async function* batchesIn(
   items: Iterable<object> | AsyncIterable<object>,
   connection: Connection,
+  request: WriteRequest | undefined,
 ): AsyncGenerator<RecordBatch> {
   // Hooks work on columns, so they get a table even where the target could take documents.
-  const form = { table: hasHooks(connection, 'write') };
+  const form = { table: hasHooks(connection, 'write'), request };
   // An array is converted whole, so that its last row has a say in the schema.
   if (Array.isArray(items) && !items.some((item) => isRecordBatch(item) || isTable(item))) {
     return yield* connection.batchesFromRows(items, form);
@@ -38,7 +40,11 @@ async function* batchesIn(
 }
 
 /** Any input of a write as a stream. */
-export function toStream(input: WriteInput, connection: Connection): BatchStream {
+export function toStream(
+  input: WriteInput,
+  connection: Connection,
+  request?: WriteRequest,
+): BatchStream {
   if (isBatchStream(input)) return input;
   const items = isRecordBatch(input) || isTable(input) ? [input] : input;
   if (
@@ -52,7 +58,7 @@ export function toStream(input: WriteInput, connection: Connection): BatchStream
   }
   return new BatchStream(
     async function* ({ report }) {
-      for await (const batch of batchesIn(items as Iterable<object>, connection)) {
+      for await (const batch of batchesIn(items as Iterable<object>, connection, request)) {
         report.rowsRead += batch.numRows;
         yield batch;
       }

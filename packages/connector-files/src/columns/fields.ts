@@ -1,0 +1,79 @@
+import { Data, Field, FixedSizeList, List, Map_, RecordBatch, Schema } from 'apache-arrow';
+import { Struct, Type, type DataType } from 'apache-arrow';
+import { subtypeOf, tagOf } from '@tidemark/sdk';
+
+export function childrenOf(type: DataType): Field[] {
+  return (type.children as Field[] | null | undefined) ?? [];
+}
+
+/** The same kind of nested type around other fields. */
+export function withChildren(type: DataType, children: Field[]): DataType {
+  switch (type.typeId) {
+    case Type.Struct:
+      return new Struct(children);
+    case Type.List:
+    case Type.LargeList:
+      return new List(children[0]!);
+    case Type.FixedSizeList:
+      return new FixedSizeList((type as FixedSizeList).listSize, children[0]!);
+    case Type.Map:
+      return new Map_(children[0]!, (type as Map_).keysSorted);
+    default:
+      return type;
+  }
+}
+
+export function withType(field: Field, type: DataType): Field {
+  return new Field(field.name, type, field.nullable, field.metadata);
+}
+
+/** A field's type as text for messages, without its children. */
+export function typeName(field: Field): string {
+  const { type } = field;
+  if (type.typeId === Type.FixedSizeList) return `list of ${(type as FixedSizeList).listSize}`;
+  if (type.typeId === Type.Struct || childrenOf(type).length > 0) {
+    return Type[type.typeId]!.toLowerCase();
+  }
+  const subtype = subtypeOf(field);
+  const tag = subtype ? `subtype ${subtype}` : tagOf(field);
+  const name = String(type).toLowerCase();
+  return tag && tag !== 'binary' ? `${name} (${tag})` : name;
+}
+
+/** Whether two fields hold the same type. Engines disagree on the names of list items. */
+export function sameType(a: Field, b: Field): boolean {
+  if (typeName(a) !== typeName(b)) return false;
+  const [left, right] = [childrenOf(a.type), childrenOf(b.type)];
+  if (a.type.typeId === Type.Struct) return sameFields(left, right);
+  if (a.type.typeId !== Type.Map) return left.every((child, at) => sameType(child, right[at]!));
+  const entry = childrenOf(right[0]!.type);
+  return childrenOf(left[0]!.type).every((child, at) => sameType(child, entry[at]!));
+}
+
+export function sameFields(a: readonly Field[], b: readonly Field[]): boolean {
+  return (
+    a.length === b.length &&
+    a.every(
+      (field, at) => field === b[at] || (field.name === b[at]!.name && sameType(field, b[at]!)),
+    )
+  );
+}
+
+/** The same buffers under another type and other children. */
+export function retyped(data: Data, type: DataType, children: Data[]): Data {
+  return new Data(type, data.offset, data.length, data.nullCount, data.buffers, children);
+}
+
+export function recordBatch(schema: Schema, columns: Data[], length: number): RecordBatch {
+  return new RecordBatch(
+    schema,
+    new Data(new Struct(schema.fields), 0, length, 0, undefined, columns),
+  );
+}
+
+/** The named columns of a schema, in the schema's order; all of them without a list. */
+export function onlyColumns(schema: Schema, names: readonly string[] | undefined): Schema {
+  if (!names) return schema;
+  const wanted = new Set(names);
+  return new Schema(schema.fields.filter((field) => wanted.has(field.name)));
+}

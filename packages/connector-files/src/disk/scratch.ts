@@ -1,0 +1,68 @@
+import { createHash, randomBytes } from 'node:crypto';
+import { readlinkSync, rmSync } from 'node:fs';
+import { readdir, rm } from 'node:fs/promises';
+import { hostname } from 'node:os';
+import { join } from 'node:path';
+import { codeOf } from './errors.js';
+
+export const SCRATCH_NAME = /^\.tidemark-([0-9a-f]{8})-(\d+)-[0-9a-f]{12}\.tmp$/;
+
+const live = new Set<string>();
+let machine: string | undefined;
+
+/** Names the space in which this process's id means something: containers share host names. */
+function machineId(): string {
+  if (machine) return machine;
+  let namespace = '';
+  try {
+    namespace = readlinkSync('/proc/self/ns/pid');
+  } catch {
+    // Only Linux has one.
+  }
+  return (machine = createHash('sha256')
+    .update(`${hostname()} ${namespace}`)
+    .digest('hex')
+    .slice(0, 8));
+}
+
+function removeAll(): void {
+  for (const path of live) rmSync(path, { recursive: true, force: true });
+}
+
+/** A hidden path in a folder. Whatever is there is removed when the process exits. */
+export function scratchPath(folder: string): string {
+  const id = randomBytes(6).toString('hex');
+  const path = join(folder, `.tidemark-${machineId()}-${process.pid}-${id}.tmp`);
+  if (live.size === 0) process.on('exit', removeAll);
+  live.add(path);
+  return path;
+}
+
+/** Hands the path over to someone else to remove. */
+export function keepScratch(path: string): void {
+  live.delete(path);
+  if (live.size === 0) process.off('exit', removeAll);
+}
+
+export async function removeScratch(path: string): Promise<void> {
+  await rm(path, { recursive: true, force: true, maxRetries: 3 });
+  keepScratch(path);
+}
+
+function hasEnded(pid: number): boolean {
+  try {
+    process.kill(pid, 0);
+    return false;
+  } catch (error) {
+    return codeOf(error) === 'ESRCH';
+  }
+}
+
+/** Removes what killed processes of this machine left in a folder. It is a courtesy, so it never fails. */
+export async function sweepScratch(folder: string): Promise<void> {
+  for (const name of await readdir(folder).catch(() => [])) {
+    const [, owner, pid] = SCRATCH_NAME.exec(name) ?? [];
+    if (owner !== machineId() || !hasEnded(Number(pid))) continue;
+    await removeScratch(join(folder, name)).catch(() => undefined);
+  }
+}

@@ -1,0 +1,178 @@
+import { readdir } from 'node:fs/promises';
+import { resolve, sep } from 'node:path';
+import type { Readable, Writable } from 'node:stream';
+import { pathToFileURL } from 'node:url';
+import type { RecordBatch } from 'apache-arrow';
+import { batchesFromObjects } from '@tidemark/bson-arrow';
+import { checkOptions, Connection } from '@tidemark/sdk';
+import type { Capabilities, Partitioner, ReadContext, Reader, ReadRequest } from '@tidemark/sdk';
+import type { Writer, WriteRequest, WriterRequest } from '@tidemark/sdk';
+import { diskError } from './disk/errors.js';
+import { isWithin, locate, namesFolder, PIPE } from './disk/location.js';
+import { pipeOutput, Spool } from './disk/pipe.js';
+import { formatOfFolder, isHidden } from './folder/listing.js';
+import { PartSchemas } from './folder/part-schemas.js';
+import { formatNamed, formatOf, holdsColumns, type FileFormat } from './formats/names.js';
+import {
+  ENCODING_OPTIONS,
+  invalid,
+  parseFormat,
+  parseReadOptions,
+  parseWriteOptions,
+} from './options.js';
+import type { FilesReadOptions, FilesWriteOptions } from './options.js';
+import { FilesReader } from './read/files-reader.js';
+import { partitionsOf } from './read/partitions.js';
+import { diskSource, pipeSource, type Source } from './read/source.js';
+import { checkFormatOptions } from './write/encoding.js';
+import { openWriter } from './write/open-writer.js';
+import { PipeWriter } from './write/writers.js';
+
+/** Where a {@link Files} connection keeps its files. */
+export interface FilesOptions {
+  /** The folder that all names are relative to, and cannot leave. */
+  root: string;
+  /**
+   * The format of new parts in folders, and of the pipe. Default: that of a folder's parts, or
+   * else `'parquet'`; `'jsonl'` for the pipe.
+   */
+  format?: FileFormat;
+  /** What the name `-` reads. Default: `process.stdin`. */
+  stdin?: Readable;
+  /** What the name `-` writes. Default: `process.stdout`. */
+  stdout?: Writable;
+}
+
+/**
+ * Parquet, Arrow IPC, Extended JSON and BSON files. A name with a known extension is one file, `-`
+ * is the pipe, and any other name is a folder of parts.
+ */
+export class Files extends Connection {
+  override readonly capabilities: Capabilities = {
+    columns: true,
+    schema: true,
+    documents: true,
+    write: {
+      ifExists: ['append', 'replace', 'error'],
+      atomic: true,
+      idempotent: true,
+      shared: true,
+    },
+  };
+  private readonly settings: FilesOptions;
+  private readonly schemas = new PartSchemas();
+  private spool: Spool | undefined;
+
+  constructor(options: FilesOptions) {
+    super();
+    checkOptions('Files', options, ['root', 'format', 'stdin', 'stdout']);
+    const { root, format } = options;
+    if (typeof root !== 'string' || root === '') {
+      throw invalid("Files needs a root: the folder that its names are relative to, such as '.'.");
+    }
+    this.settings = {
+      ...options,
+      root: resolve(root),
+      format: format === undefined ? undefined : parseFormat(format, 'format'),
+    };
+  }
+
+  override prepareRead(request: ReadRequest): ReadRequest {
+    return { ...request, options: parseReadOptions(request.options) };
+  }
+
+  override prepareWrite(request: WriteRequest): WriteRequest {
+    return { ...request, options: parseWriteOptions(request.options) };
+  }
+
+  reader(_source: string): Reader {
+    return new FilesReader((request, context) => this.find(request, context), this.schemas);
+  }
+
+  override partitioner(source: string): Partitioner {
+    return {
+      partitions: async (request, context) => {
+        try {
+          return source === PIPE ? [{}] : await partitionsOf(await this.find(request, context));
+        } catch (error) {
+          throw diskError(error, 'read', source);
+        }
+      },
+    };
+  }
+
+  override async writer(request: WriterRequest): Promise<Writer> {
+    const { root, format, stdout } = this.settings;
+    if (request.target === PIPE) {
+      const options = (request.options ?? {}) as FilesWriteOptions;
+      const chosen = options.format ?? format ?? 'jsonl';
+      checkFormatOptions(chosen, options);
+      return new PipeWriter(request, chosen, pipeOutput(stdout ?? process.stdout, request.signal));
+    }
+    try {
+      return await openWriter(await locate(root, request.target), request, format, this.schemas);
+    } catch (error) {
+      throw diskError(error, 'write', request.target);
+    }
+  }
+
+  /**
+   * Whether a name stands for JSON or BSON, where rows are best carried as whole documents.
+   * `options` are those of the read or write.
+   */
+  holdsDocuments(name: string, options: Readonly<Record<string, unknown>> = {}): boolean {
+    const { root, format: preferred } = this.settings;
+    const keys = Object.keys(options).map((key) => key.toLowerCase());
+    if (ENCODING_OPTIONS.some((option) => keys.includes(option.toLowerCase()))) return false;
+    const format =
+      (namesFolder(name) ? undefined : formatOf(name)) ??
+      formatNamed(String(options.format)) ??
+      preferred ??
+      (name === PIPE ? 'jsonl' : formatOfFolder(resolve(root, name)));
+    return format !== undefined && !holdsColumns(format);
+  }
+
+  /** Objects go through the codec, so that they may hold `ObjectId` and the other BSON classes. */
+  override batchesFromRows(
+    rows: readonly object[],
+    { table, request }: { table: boolean; request?: WriteRequest },
+  ): RecordBatch[] {
+    const whole = !table && request && this.holdsDocuments(request.target, request.options);
+    return batchesFromObjects(rows, { table: !whole });
+  }
+
+  override address(source: string): string | undefined {
+    const { root, format } = this.settings;
+    const path = resolve(root, source);
+    if (source === PIPE || !isWithin(root, path)) return undefined;
+    const url = pathToFileURL(namesFolder(source) ? path + sep : path);
+    if (format) url.searchParams.set('format', format);
+    return url.href;
+  }
+
+  protected override async ping(): Promise<void> {
+    await this.listSources();
+  }
+
+  protected override async listSources(): Promise<string[]> {
+    const { root } = this.settings;
+    const entries = await readdir(root, { withFileTypes: true }).catch((error: unknown) => {
+      throw diskError(error, 'read', root);
+    });
+    return entries
+      .filter((entry) => !isHidden(entry.name) && (entry.isDirectory() || formatOf(entry.name)))
+      .map((entry) => entry.name)
+      .sort();
+  }
+
+  protected override async disconnect(): Promise<void> {
+    await this.spool?.close();
+  }
+
+  private async find({ source, options }: ReadRequest, { signal }: ReadContext): Promise<Source> {
+    const { format } = (options ?? {}) as FilesReadOptions;
+    if (source !== PIPE) return diskSource(await locate(this.settings.root, source), format);
+    this.spool ??= new Spool(this.settings.stdin ?? process.stdin);
+    return pipeSource(this.spool, format ?? this.settings.format, signal);
+  }
+}

@@ -1,0 +1,79 @@
+import { CompressionType, Message, type Data, type Field, type Vector } from 'apache-arrow';
+import type { MetadataVersion } from 'apache-arrow';
+import type { RecordBatch as BatchHeader } from 'apache-arrow/ipc/metadata/message';
+import { CompressedVectorLoader } from 'apache-arrow/visitor/vectorloader';
+import { TidemarkError } from '@tidemark/sdk';
+import type { RandomAccess } from '../../disk/random-access.js';
+import { decodeLz4Frame } from './lz4.js';
+
+const CONTINUATION = -1;
+const NOT_COMPRESSED = -1;
+const MAX_BUFFER_BYTES = 2 ** 31 - 1;
+
+/** A message's header, and where its body lies in the file. */
+export interface Located {
+  readonly message: Message;
+  readonly body: number;
+  readonly end: number;
+}
+
+/** The message at a position, or undefined at the marker that ends a stream. */
+export async function messageAt(file: RandomAccess, at: number): Promise<Located | undefined> {
+  let length = (await file.read(at, 4)).readInt32LE();
+  if (length === CONTINUATION) length = (await file.read((at += 4), 4)).readInt32LE();
+  if (length === 0) return undefined;
+  const message = Message.decode(await file.read(at + 4, length));
+  const body = at + 4 + length;
+  if (!(message.bodyLength >= 0 && body + message.bodyLength <= file.size)) {
+    throw new RangeError('it is cut short');
+  }
+  return { message, body, end: body + message.bodyLength };
+}
+
+/** The columns in a message's body. */
+export async function loadColumns(
+  file: RandomAccess,
+  { message, body }: Located,
+  header: BatchHeader,
+  context: { fields: Field[]; dictionaries: Map<number, Vector>; version: MetadataVersion },
+): Promise<Data[]> {
+  const bytes = await file.read(body, checkSize(message.bodyLength));
+  const buffers: Uint8Array[] = [];
+  for (const { offset, length } of header.buffers) {
+    if (!(offset >= 0 && length >= 0 && offset + length <= bytes.length)) {
+      throw new RangeError('a buffer lies outside its batch');
+    }
+    const stored = bytes.subarray(offset, offset + length);
+    const compression = length > 0 ? header.compression : undefined;
+    const buffer = compression ? await decompress(stored, compression.type) : stored;
+    buffers.push(buffer.byteOffset % 8 === 0 ? buffer : new Uint8Array(buffer));
+  }
+  // This loader takes its buffers one by one, whether or not they were compressed.
+  return new CompressedVectorLoader(
+    buffers,
+    header.nodes,
+    header.buffers,
+    context.dictionaries,
+    context.version,
+    header.variadicBufferCounts,
+  ).visitMany(context.fields);
+}
+
+function checkSize(bytes: number): number {
+  if (bytes <= MAX_BUFFER_BYTES) return bytes;
+  throw new TidemarkError(
+    'LIMIT_EXCEEDED',
+    'An Arrow batch is larger than 2 GiB. Write the file again with smaller batches.',
+  );
+}
+
+async function decompress(stored: Buffer, type: CompressionType): Promise<Uint8Array> {
+  const size = checkSize(Number(stored.readBigInt64LE(0)));
+  const payload = stored.subarray(8);
+  if (size === NOT_COMPRESSED) return payload;
+  if (size === 0) return new Uint8Array(0);
+  if (type === CompressionType.LZ4_FRAME) return decodeLz4Frame(payload, size);
+  const output = (await import('fzstd')).decompress(payload);
+  if (output.length !== size) throw new RangeError('a Zstandard frame has the wrong size');
+  return output;
+}

@@ -1,0 +1,120 @@
+import { Field, Vector, type RecordBatch, type Schema } from 'apache-arrow';
+import { Footer } from 'apache-arrow/ipc/metadata/file';
+import { onlyColumns, recordBatch } from '../../columns/fields.js';
+import { plainData, plainSchema } from '../../columns/plain.js';
+import { damaged } from '../../disk/errors.js';
+import { RandomAccess } from '../../disk/random-access.js';
+import type { InputFile, TableFile } from '../format.js';
+import { loadColumns, messageAt, type Located } from './messages.js';
+import { validateLayout, validateText } from './validate.js';
+
+const MAGIC = 'ARROW1';
+const BATCH_ROWS = 65_536;
+
+/** Where a file's messages start, in the order in which they apply. */
+interface Index {
+  schema: Schema;
+  entries: { at: number; bytes: number; dictionary: boolean }[];
+}
+
+/** Opens an Arrow IPC file or stream; the first bytes say which it is. */
+export async function openArrow({ path, name }: InputFile): Promise<TableFile> {
+  let file: RandomAccess | undefined;
+  try {
+    const opened = (file = await RandomAccess.open(path));
+    const index = await ((await file.has(MAGIC, 0)) ? indexFile(file) : indexStream(file));
+    return {
+      schema: index.schema,
+      pieces: index.entries.filter((entry) => !entry.dictionary).map((entry) => entry.bytes),
+      async *read(columns, from = 0, to = Infinity) {
+        try {
+          yield* readBatches(opened, index, columns, from, to);
+        } catch (error) {
+          throw damaged(error, name, 'Arrow');
+        }
+      },
+      close: () => opened.close(),
+    };
+  } catch (error) {
+    await file?.close();
+    throw damaged(error, name, 'Arrow');
+  }
+}
+
+async function indexFile(file: RandomAccess): Promise<Index> {
+  if (!(await file.has(MAGIC, -MAGIC.length))) throw new RangeError('it is cut short');
+  const end = file.size - MAGIC.length - 4;
+  const length = (await file.read(end, 4)).readInt32LE();
+  const footer = Footer.decode(await file.read(end - length, length));
+  if (footer.numDictionaries + footer.numRecordBatches > length) {
+    throw new RangeError('its footer is broken');
+  }
+  const blocks = [...footer.dictionaryBatches(), ...footer.recordBatches()];
+  const entries = blocks.map((block, at) => ({
+    at: block.offset,
+    bytes: block.bodyLength,
+    dictionary: at < footer.numDictionaries,
+  }));
+  return { schema: footer.schema, entries };
+}
+
+async function indexStream(file: RandomAccess): Promise<Index> {
+  const first = await messageAt(file, 0);
+  if (!first?.message.isSchema()) throw new RangeError('it does not start with a schema');
+  const entries: Index['entries'] = [];
+  let at = first.end;
+  // Only the end marker tells a whole stream from one that was cut between two batches.
+  for (let next: Located | undefined; (next = await messageAt(file, at)); at = next.end) {
+    entries.push({ at, bytes: next.end - at, dictionary: next.message.isDictionaryBatch() });
+  }
+  if (file.size - at > 8) throw new RangeError('more data follows the end of the stream');
+  return { schema: first.message.header(), entries };
+}
+
+async function* readBatches(
+  file: RandomAccess,
+  { schema: stored, entries }: Index,
+  columns: readonly string[] | undefined,
+  from: number,
+  to: number,
+): AsyncGenerator<RecordBatch> {
+  const selected = onlyColumns(stored, columns);
+  const schema = plainSchema(selected);
+  const positions = selected.fields.map((field) => stored.fields.indexOf(field));
+  const dictionaries = new Map<number, Vector>();
+  let piece = 0;
+  for (const entry of entries) {
+    if (piece >= to) return;
+    if (!entry.dictionary && piece++ < from) continue;
+    const located = await messageAt(file, entry.at);
+    if (!located) throw new RangeError('a batch is missing');
+    const { message } = located;
+    const context = { fields: stored.fields, dictionaries, version: message.version };
+
+    if (entry.dictionary && message.isDictionaryBatch()) {
+      const { id, isDelta, data: header } = message.header();
+      const fields = [new Field('', stored.dictionaries.get(id)!)];
+      const [values] = await loadColumns(file, located, header, { ...context, fields });
+      validateLayout(values!, header.length);
+      const earlier = (isDelta && dictionaries.get(id)?.data) || [];
+      dictionaries.set(id, new Vector([...earlier, values!]));
+      continue;
+    }
+    if (!message.isRecordBatch()) throw new RangeError('a message is of the wrong kind');
+    const header = message.header();
+    const loaded = await loadColumns(file, located, header, context);
+    const wanted = positions.map((position) => loaded[position]!);
+    if (header.length < 0 || wanted.some((data) => data.length !== header.length)) {
+      throw new RangeError('a column is not as long as its batch');
+    }
+    for (const data of wanted) validateLayout(data, header.length);
+    for (let row = 0; row < header.length; row += BATCH_ROWS) {
+      const rows = Math.min(BATCH_ROWS, header.length - row);
+      const plain = wanted.map((data, at) =>
+        plainData(rows < data.length ? data.slice(row, rows) : data, schema.fields[at]!.type, rows),
+      );
+      plain.forEach(validateText);
+      yield recordBatch(schema, plain, rows);
+    }
+  }
+}

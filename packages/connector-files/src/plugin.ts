@@ -1,0 +1,64 @@
+import { realpathSync } from 'node:fs';
+import { dirname, relative, resolve } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { checkOptions, type Plugin } from '@tidemark/sdk';
+import { messageOf } from './disk/errors.js';
+import { isWithin, namesFolder, PIPE } from './disk/location.js';
+import { Files } from './files.js';
+import type { FileFormat } from './formats/names.js';
+import { FileHWMStore } from './marks/file-hwm-store.js';
+import { invalid } from './options.js';
+
+function parseAddress(address: string): { path: string; format?: FileFormat } {
+  if (!/^file:/i.test(address)) return { path: address };
+  if (!/^file:\//i.test(address)) return { path: address.slice('file:'.length) };
+  let url: URL, path: string;
+  try {
+    url = new URL(address);
+    path = fileURLToPath(url);
+  } catch (error) {
+    throw invalid(
+      `${address} is no file address: ${messageOf(error)}. Use a plain path, or file:///path.`,
+    );
+  }
+  const query = Object.fromEntries(url.searchParams);
+  checkOptions('A file address', query, ['format']);
+  return { path, format: query.format as FileFormat | undefined };
+}
+
+/** Whoever names a link outright means its target, so the root must hold both. */
+function rootOf(path: string): string {
+  let root = dirname(path);
+  try {
+    const real = realpathSync(path);
+    while (!isWithin(realpathSync(root), real) && dirname(root) !== root) root = dirname(root);
+  } catch {
+    // It does not exist yet, or the read or write will say what is wrong with it.
+  }
+  return root;
+}
+
+/** Opens a path, a `file:` URL, or `-` for the pipe. */
+export const filesPlugin: Plugin = {
+  name: 'files',
+  connectors: [
+    {
+      schemes: ['file'],
+      open(address) {
+        const { path, format } = parseAddress(address);
+        if (path === PIPE) return { connection: new Files({ root: '.', format }), source: PIPE };
+        const full = resolve(path);
+        const root = rootOf(full);
+        const name = relative(root, full) || '.';
+        const source = namesFolder(path) || name === PIPE ? `${name}/` : name;
+        return { connection: new Files({ root, format }), source };
+      },
+    },
+  ],
+  stores: [
+    {
+      schemes: ['file'],
+      open: (address) => new FileHWMStore({ path: parseAddress(address).path }),
+    },
+  ],
+};

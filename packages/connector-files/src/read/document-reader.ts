@@ -1,0 +1,111 @@
+import type { RecordBatch, Schema } from 'apache-arrow';
+import { decodeDocuments, resolveSchema, type RawDocuments } from '@tidemark/bson-arrow';
+import { dataFromValues, throwIfAborted } from '@tidemark/sdk';
+import type { ReadContext, Reader, ReadReport, ReadRequest } from '@tidemark/sdk';
+import { recordBatch } from '../columns/fields.js';
+import { nulls } from '../columns/gather.js';
+import { readBsonDocuments, readJsonDocuments } from '../documents/index.js';
+import type { JsonReadOptions } from '../documents/index.js';
+import { gunzipped } from '../formats/gzip.js';
+import {
+  decodeOptions,
+  INFERENCE_OPTIONS,
+  refuseOptions,
+  type FilesReadOptions,
+} from '../options.js';
+import { piecesOf } from './partitions.js';
+import type { Source, SourceFile } from './source.js';
+
+const SAMPLE_SIZE = 10_000;
+const MOST_NOTICES = 10;
+const KEPT = 'tidemark:kept';
+
+/** Reads Extended JSON and BSON files, by the same rules as a collection. */
+export class DocumentReader implements Reader {
+  constructor(private readonly source: Source) {}
+
+  schema(request: ReadRequest, { scanAll, signal }: ReadContext): Promise<Schema> {
+    const options = (request.options ?? {}) as FilesReadOptions;
+    refuseOptions(options, ['inexact'], 'Parquet and Arrow files');
+    if (request.schema !== undefined) {
+      refuseOptions(options, INFERENCE_OPTIONS, 'a schema that is inferred');
+    }
+    const { mapTypes, mapMinimumKeys, ids, schemaHint: hints, mode = 'fail' } = options;
+    const { sampleSize = SAMPLE_SIZE } = options;
+    const onBroken = mode === 'fail' ? undefined : (): void => undefined;
+    const all = (): AsyncIterable<RawDocuments> =>
+      this.#documents(this.source.files, onBroken, signal);
+    return resolveSchema({
+      ...decodeOptions(request),
+      ...{ given: request.schema, hints, mapTypes, mapMinimumKeys, ids },
+      sample: () => (scanAll || sampleSize === 'all' ? all() : first(sampleSize, all())),
+    });
+  }
+
+  async *read(
+    request: ReadRequest,
+    schema: Schema,
+    { report, signal }: ReadContext,
+  ): AsyncGenerator<RecordBatch> {
+    const { mode = 'fail', schemaHint: hints } = (request.options ?? {}) as FilesReadOptions;
+    const keeps = schema.fields.some((field) => field.metadata.has(KEPT));
+    const broken: string[] = [];
+    const onBroken: JsonReadOptions['onBroken'] = (error, text) => {
+      if (keeps) broken.push(text);
+      if (keeps) report.valuesNulled++;
+      else report.rowsDropped++;
+      notice(report, `${keeps ? 'Kept aside' : 'Left out'}: ${error.message}`);
+    };
+    const files = piecesOf(this.source, request.partition).map((piece) => piece.file);
+    const chunks = this.#documents(files, mode === 'fail' ? undefined : onBroken, signal);
+    const given = request.schema !== undefined;
+    const options = { ...decodeOptions(request), given, hints, report };
+    for await (const batch of decodeDocuments(chunks, schema, options)) {
+      yield batch;
+      if (broken.length > 0) yield brokenRows(schema, broken.splice(0));
+    }
+    if (broken.length > 0) yield brokenRows(schema, broken);
+  }
+
+  async *#documents(
+    files: readonly SourceFile[],
+    onBroken: JsonReadOptions['onBroken'],
+    signal: AbortSignal | undefined,
+  ): AsyncGenerator<RawDocuments> {
+    for (const file of files) {
+      const { name } = file;
+      const bytes = gunzipped(file.bytes(signal), name);
+      const chunks = this.source.format.startsWith('bson')
+        ? readBsonDocuments(bytes, { name })
+        : readJsonDocuments(bytes, { name, onBroken });
+      for await (const chunk of chunks) {
+        throwIfAborted(signal);
+        yield chunk;
+      }
+    }
+  }
+}
+
+async function* first(
+  count: number,
+  chunks: AsyncIterable<RawDocuments>,
+): AsyncGenerator<RawDocuments> {
+  for await (const { bytes, starts } of chunks) {
+    yield { bytes, starts: starts.subarray(0, count) };
+    if ((count -= starts.length) <= 0) return;
+  }
+}
+
+function notice({ notices }: ReadReport, text: string): void {
+  const more = 'More lines are broken than are listed here.';
+  if (notices.length < MOST_NOTICES) notices.push(text);
+  else if (!notices.includes(more)) notices.push(more);
+}
+
+/** Rows that are null but for the text of a line that could not be parsed. */
+function brokenRows(schema: Schema, lines: string[]): RecordBatch {
+  const columns = schema.fields.map((field) =>
+    field.metadata.has(KEPT) ? dataFromValues(field, lines) : nulls(field.type, lines.length),
+  );
+  return recordBatch(schema, columns, lines.length);
+}

@@ -1,0 +1,52 @@
+import { TidemarkError, type Partition } from '@tidemark/sdk';
+import { holdsColumns } from '../formats/names.js';
+import { TABLE_FORMATS } from '../formats/tables.js';
+import { invalid } from '../options.js';
+import type { Source, SourceFile } from './source.js';
+
+/** An Arrow file's batches are small, so they are grouped. A row group stands alone. */
+const ARROW_PARTITION_BYTES = 16 << 20;
+
+/** A file, and for one of columns a range of its row groups or batches. */
+export interface Piece {
+  readonly file: SourceFile;
+  readonly from?: number;
+  readonly to?: number;
+}
+
+export async function partitionsOf({ format, files }: Source): Promise<Partition[]> {
+  if (!holdsColumns(format)) return files.map(({ fileName }) => ({ file: fileName }));
+  const least = format === 'parquet' ? 0 : ARROW_PARTITION_BYTES;
+  const partitions: Partition[] = [];
+  for (const file of files) {
+    const opened = await TABLE_FORMATS[format].open(file);
+    await opened.close();
+    const { length } = opened.pieces;
+    let [from, bytes] = [0, 0];
+    for (const [at, size] of opened.pieces.entries()) {
+      if ((bytes += size) < least && at < length - 1) continue;
+      partitions.push({ file: file.fileName, from, to: at + 1, of: length });
+      [from, bytes] = [at + 1, 0];
+    }
+  }
+  return partitions.length > 0 ? partitions : [{}];
+}
+
+export function changedSincePlanned(name: string): TidemarkError {
+  const message = `${name} has changed since its partitions were made. Run the job again.`;
+  return new TidemarkError('READ_FAILED', message, { retryable: true });
+}
+
+/** What a partition asks for; every file without one. */
+export function piecesOf(source: Source, partition: Partition = {}): Piece[] {
+  if (Object.keys(partition).length === 0) return source.files.map((file) => ({ file }));
+  const { file: fileName, from, to, of: _of, ...unknown } = partition;
+  const isIndex = (value: unknown): boolean =>
+    value === undefined || (holdsColumns(source.format) && Number.isInteger(value) && +value! >= 0);
+  if (typeof fileName !== 'string' || Object.keys(unknown).length || ![from, to].every(isIndex)) {
+    throw invalid('A partition of files is { file }, with from and to for row groups or batches.');
+  }
+  const file = source.files.find((candidate) => candidate.fileName === fileName);
+  if (!file) throw changedSincePlanned(source.name);
+  return [{ file, from: from as number | undefined, to: to as number | undefined }];
+}

@@ -1,0 +1,133 @@
+import { Field, Schema, Type, type RecordBatch } from 'apache-arrow';
+import { decodeDocuments, documentBatch, encodeBatch, resolveSchema } from '@tidemark/bson-arrow';
+import type { RawDocuments } from '@tidemark/bson-arrow';
+import { isDocumentSchema, tagOf, throwIfAborted } from '@tidemark/sdk';
+import type { ReadContext, Reader, ReadRequest } from '@tidemark/sdk';
+import { conformBatch } from '../columns/conform.js';
+import { childrenOf, onlyColumns, withChildren } from '../columns/fields.js';
+import { plainSchema } from '../columns/plain.js';
+import { widenSchema } from '../columns/widen.js';
+import type { PartSchemas } from '../folder/part-schemas.js';
+import type { TableFormat } from '../formats/format.js';
+import {
+  decodeOptions,
+  INFERENCE_OPTIONS,
+  refuseOptions,
+  type FilesReadOptions,
+} from '../options.js';
+import { changedSincePlanned, piecesOf } from './partitions.js';
+import type { Source } from './source.js';
+
+/** Reads Parquet and Arrow files, which carry their own schemas. */
+export class TableReader implements Reader {
+  constructor(
+    private readonly source: Source,
+    private readonly format: TableFormat,
+    private readonly schemas: PartSchemas,
+  ) {}
+
+  async schema(request: ReadRequest, context: ReadContext): Promise<Schema> {
+    const { schema: given, options = {} } = request;
+    refuseOptions(options, INFERENCE_OPTIONS, 'JSON and BSON files');
+    if (given !== 'document') refuseOptions(options, ['inexact'], "schema: 'document'");
+    if (given === undefined) {
+      const decoding = ['mode', 'outputExtendedJson'];
+      refuseOptions(options, decoding, 'JSON and BSON files, or to a read with a schema');
+      return this.#storedSchema(request, context);
+    }
+    const stored = await this.schemas.of(this.source.files[0]!, this.format);
+    // Stored documents say what a declared string stands for; stored columns have their tags.
+    const batches = (): AsyncIterable<RecordBatch> => this.#batches(request, undefined, context);
+    async function* sample(): AsyncGenerator<RawDocuments> {
+      if (!isDocumentSchema(stored)) return;
+      for await (const batch of batches()) return yield encodeBatch(batch);
+    }
+    const schema = await resolveSchema({ ...decodeOptions(request), given, sample });
+    return options.outputExtendedJson ? schema : new Schema(withTags(schema.fields, stored.fields));
+  }
+
+  async #storedSchema({ columns }: ReadRequest, { signal }: ReadContext): Promise<Schema> {
+    const stored: Schema[] = [];
+    for (const file of this.source.files) {
+      throwIfAborted(signal);
+      stored.push(await this.schemas.of(file, this.format));
+    }
+    // With a wrong name among the columns, the core needs the whole schema to suggest the right one.
+    const has = (name: string): boolean =>
+      stored.some((s) => s.fields.some((f) => f.name === name));
+    const wanted = columns?.every(has) ? columns : undefined;
+    return stored
+      .map((schema) => plainSchema(onlyColumns(schema, wanted)))
+      .reduce((sum, schema, at) =>
+        widenSchema(
+          sum,
+          schema,
+          (path, had, got) =>
+            `${path} is ${got} in ${this.source.files[at]!.name}, but ${had} in the files before it. Give a schema, or read the files one by one.`,
+        ),
+      );
+  }
+
+  async *read(
+    request: ReadRequest,
+    schema: Schema,
+    context: ReadContext,
+  ): AsyncGenerator<RecordBatch> {
+    const { mode, outputExtendedJson, inexact } = (request.options ?? {}) as FilesReadOptions;
+    const { report } = context;
+    const given = request.schema !== undefined;
+    const whole = given && isDocumentSchema(schema);
+    const batches = this.#batches(request, whole ? undefined : schema, context);
+    const onConverted = (path: string, _count: number, how: string): void => {
+      const notice = `Values of ${JSON.stringify(path)} were converted: ${how}.`;
+      if (!report.notices.includes(notice)) report.notices.push(notice);
+    };
+    async function* documents(): AsyncGenerator<RawDocuments> {
+      for await (const batch of batches) yield encodeBatch(batch, { inexact, onConverted });
+    }
+
+    if (whole) {
+      for await (const chunk of documents()) yield documentBatch(chunk);
+    } else if ((mode ?? 'fail') !== 'fail' || outputExtendedJson) {
+      const options = { ...decodeOptions(request), given, report };
+      yield* decodeDocuments(documents(), schema, options);
+    } else {
+      for await (const batch of batches) {
+        if (!given || !isDocumentSchema(batch.schema)) yield conformBatch(batch, schema);
+        else yield* decodeDocuments([encodeBatch(batch)], schema, { given, report });
+      }
+    }
+  }
+
+  async *#batches(
+    { partition, schema: given }: ReadRequest,
+    schema: Schema | undefined,
+    { signal }: ReadContext,
+  ): AsyncGenerator<RecordBatch> {
+    for (const { file, from, to } of piecesOf(this.source, partition)) {
+      throwIfAborted(signal);
+      const opened = await this.format.open(file);
+      try {
+        const planned = partition?.of ?? opened.pieces.length;
+        if (planned !== opened.pieces.length) throw changedSincePlanned(file.name);
+        // A schema that is given for stored documents names their fields, not the file's column.
+        const all = given !== undefined && isDocumentSchema(opened.schema);
+        yield* opened.read(all ? undefined : schema?.fields.map(({ name }) => name), from, to);
+      } finally {
+        await opened.close();
+      }
+    }
+  }
+}
+
+/** A declared string or binary keeps the type that the stored column is tagged with. */
+function withTags(declared: Field[], stored: Field[], byPosition = false): Field[] {
+  return declared.map((field, at) => {
+    const found = byPosition ? stored[at] : stored.find(({ name }) => name === field.name);
+    if (!found || tagOf(field) || found.typeId !== field.typeId) return field;
+    const [own, theirs] = [childrenOf(field.type), childrenOf(found.type)];
+    const type = withChildren(field.type, withTags(own, theirs, field.typeId !== Type.Struct));
+    const keeps = own.length === 0 && tagOf(found) && tagOf(found) !== 'extendedJson';
+    return new Field(field.name, type, field.nullable, keeps ? found.metadata : field.metadata);
+  });
+}

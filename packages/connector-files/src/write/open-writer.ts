@@ -1,0 +1,39 @@
+import type { Writer, WriterRequest } from '@tidemark/sdk';
+import type { Location } from '../disk/location.js';
+import { sweepScratch } from '../disk/scratch.js';
+import { StagedFile } from '../disk/staged-file.js';
+import { FolderTarget } from '../folder/folder-target.js';
+import type { PartSchemas } from '../folder/part-schemas.js';
+import type { FileFormat } from '../formats/names.js';
+import { invalid, parseFormat, type FilesWriteOptions } from '../options.js';
+import { checkFormatOptions } from './encoding.js';
+import { fileTarget } from './file-target.js';
+import { readTicket } from './shared.js';
+import { PartWriter, TargetWriter } from './writers.js';
+
+/** Starts a write to a file or a folder. `preferred` is the connection's format for folders. */
+export async function openWriter(
+  at: Location,
+  request: WriterRequest,
+  preferred: FileFormat | undefined,
+  schemas: PartSchemas,
+): Promise<Writer> {
+  const options = (request.options ?? {}) as FilesWriteOptions;
+  if (request.part) {
+    const { stage, format } = await readTicket(request.part.ticket, at);
+    const parsed = parseFormat(format, "The ticket's format");
+    return new PartWriter(request, parsed, await StagedFile.create(stage));
+  }
+  if (at.format && options.format && options.format !== at.format) {
+    throw invalid(
+      `${at.name} is ${at.format} by its name, but the option format says ${options.format}.`,
+    );
+  }
+  const target = at.format
+    ? await fileTarget(at, at.format, request)
+    : await FolderTarget.open(at, options.format ?? preferred, request, schemas);
+  checkFormatOptions(target.format, options);
+  await target.check();
+  await sweepScratch(target.staging);
+  return new TargetWriter(request, target, await StagedFile.create(target.staging));
+}
