@@ -20,14 +20,16 @@ export class SourceBuilder {
     const source = new Source(STRUCT, path);
     const names = new Set<string>();
     source.children = fields.map((field, index) => {
-      const below = childPath(path, field.name);
-      if (field.name.includes('\0') || names.size === names.add(field.name).size) {
+      // apache-arrow reads an empty name from IPC as null.
+      const name = field.name ?? '';
+      const below = childPath(path, name);
+      if (name.includes('\0') || names.size === names.add(name).size) {
         throw new TidemarkError(
           'SCHEMA_MISMATCH',
           `The column ${JSON.stringify(below)} is repeated or has a zero in its name, so it cannot be a document's field. Rename it.`,
         );
       }
-      return this.column(field, columns[index]!, below).named(field.name);
+      return this.column(field, columns[index]!, below).named(name);
     });
     return source;
   }

@@ -1,0 +1,190 @@
+import { expect, test } from 'vitest';
+import { isTidemarkError } from '@tidemark/sdk';
+import * as bson from 'bson';
+import fc from 'fast-check';
+import {
+  BsonDecoder,
+  documentAt,
+  encodeBatch,
+  formatSchema,
+  packDocuments,
+  parseSchema,
+} from '../src/index.js';
+import type { RawDocuments } from '../src/index.js';
+import { decodeAll, encoded, infer } from './support.js';
+
+const RUNS = { seed: 20_240_301, numRuns: 200 };
+const bytes = (length: number) => fc.uint8Array({ minLength: length, maxLength: length });
+const int64 = fc.bigInt(-(2n ** 63n), 2n ** 63n - 1n);
+
+const SCALARS: fc.Arbitrary<unknown>[] = [
+  fc.integer().map((value) => new bson.Int32(value)),
+  fc.oneof(int64, fc.bigInt(-9n, 9n)).map((value) => bson.Long.fromBigInt(value)),
+  fc.double().map((value) => new bson.Double(value)),
+  fc.oneof(fc.string({ unit: 'binary' }), fc.string({ maxLength: 400, size: 'max' })),
+  fc.boolean(),
+  fc.date({ noInvalidDate: true }),
+  bytes(12).map((value) => new bson.ObjectId(value)),
+  bytes(16).map((value) => new bson.Binary(value, 4)),
+  fc
+    .tuple(fc.uint8Array(), fc.constantFrom(0, 0, 0, 128))
+    .map(([data, type]) => new bson.Binary(data, type)),
+  fc
+    .tuple(int64, fc.integer({ min: -12, max: 9 }))
+    .map(([digits, power]) => new bson.Decimal128(`${digits}E${power}`)),
+  fc.constantFrom(
+    new bson.MinKey(),
+    new bson.BSONRegExp('a', 'i'),
+    new bson.Timestamp({ t: 1, i: 2 }),
+  ),
+];
+const name = fc.constantFrom(
+  '',
+  'a',
+  'abc',
+  'abcd',
+  'abcde',
+  'abcdefgh',
+  'abcdefgi',
+  'é',
+  'a.b',
+  '$oid',
+  '2',
+);
+
+/** Values that mostly share a shape, as a collection's do. */
+function shape(depth: number): fc.Arbitrary<fc.Arbitrary<unknown>> {
+  const scalar = fc.constantFrom(...SCALARS);
+  const mixed = fc.tuple(scalar, scalar).map((both) => fc.oneof(...both));
+  const nested =
+    depth === 0
+      ? []
+      : [struct(depth - 1), shape(depth - 1).map((item) => fc.array(item, { maxLength: 12 }))];
+  return fc
+    .oneof<fc.Arbitrary<fc.Arbitrary<unknown>>[]>(scalar, scalar, mixed, ...nested)
+    .map((value) => fc.option(value, { freq: 8 }));
+}
+
+function struct(depth: number): fc.Arbitrary<fc.Arbitrary<Map<string, unknown>>> {
+  return fc
+    .uniqueArray(fc.tuple(name, shape(depth)), { selector: ([key]) => key, maxLength: 5 })
+    .map((fields) =>
+      fc
+        .shuffledSubarray(fields)
+        .chain((some) => fc.tuple(...some.map(([key, value]) => fc.tuple(fc.constant(key), value))))
+        .map((entries) => new Map(entries)),
+    );
+}
+
+const collection = struct(3)
+  .chain((row) => fc.array(row, { minLength: 1, maxLength: 20, size: 'max' }))
+  .map((rows) => rows.map((row) => bson.serialize(row)));
+const options = fc.record({
+  mapMinimumKeys: fc.constantFrom(2, 3, 250),
+  ids: fc.constantFrom('text', 'binary'),
+});
+
+/** A value without what a table is allowed to change: null fields, key order and a number's type. */
+function essence(value: unknown): unknown {
+  const kind = (value as { _bsontype?: string } | null)?._bsontype;
+  if (kind === 'Int32' || kind === 'Long') return BigInt(String(value));
+  if (kind === 'Double') {
+    const number = (value as bson.Double).value;
+    return Number.isInteger(number) && !Object.is(number, -0) ? BigInt(number) : number;
+  }
+  if (kind === 'Decimal128') {
+    const [digits = '', power = '0'] = String(value).split('E');
+    const shift = 40 + Number(power) - (digits.split('.')[1]?.length ?? 0);
+    return { decimal: BigInt(digits.replace('.', '')) * 10n ** BigInt(shift) };
+  }
+  if (kind) return bson.EJSON.stringify(value, { relaxed: false });
+  if (Array.isArray(value)) return value.map(essence);
+  if (value === null || typeof value !== 'object' || value instanceof Date) return value;
+  const present = Object.entries(value).filter(([, member]) => member !== null);
+  return Object.fromEntries(present.map(([key, member]) => [key, essence(member)]));
+}
+
+const essenceOf = (document: Uint8Array) =>
+  essence(bson.deserialize(document, { promoteValues: false, bsonRegExp: true }));
+const split = (raw: RawDocuments) => [...raw.starts].map((_, index) => documentAt(raw, index));
+
+test('documents come back from Arrow, and from any slice of it, as the bson package reads them', () => {
+  const property = fc.property(collection, options, fc.nat(19), (rows, options, cut) => {
+    const [batch] = decodeAll(packDocuments(rows), options);
+    expect(split(encodeBatch(batch!)).map(essenceOf)).toEqual(rows.map(essenceOf));
+    const from = cut % rows.length;
+    expect(encoded([batch!.slice(from, rows.length)])).toEqual(encoded([batch!]).slice(from));
+  });
+  fc.assert(property, RUNS);
+});
+
+test('the schema does not depend on the order of documents, and its text reads back', () => {
+  const shuffled = collection.chain((rows) =>
+    fc.tuple(fc.constant(rows), fc.shuffledSubarray(rows, { minLength: rows.length })),
+  );
+  const property = fc.property(shuffled, options, ([rows, others], options) => {
+    const schema = infer(packDocuments(rows), options);
+    expect(infer(packDocuments(others), options).fields).toEqual(schema.fields);
+    expect(parseSchema(formatSchema(schema)).fields).toEqual(schema.fields);
+  });
+  fc.assert(property, RUNS);
+});
+
+test('a sample either drifts or gives the values that a full scan gives', () => {
+  const property = fc.property(collection, fc.nat(19), (rows, size) => {
+    const raw = packDocuments(rows);
+    const sampled = infer(packDocuments(rows.slice(0, size)));
+    const names = (schema: typeof sampled) =>
+      formatSchema(schema)
+        .match(/[A-Z]\w+(\(.*?\))?/g)
+        ?.sort();
+    try {
+      const [batch] = new BsonDecoder(sampled, { inferred: true }).decode(raw);
+      expect(split(encodeBatch(batch!)).map(essenceOf)).toEqual(rows.map(essenceOf));
+      expect(names(sampled)).toEqual(names(infer(raw)));
+    } catch (error) {
+      if (!isTidemarkError(error, 'SCHEMA_DRIFT')) throw error;
+      expect(formatSchema(sampled)).not.toBe(formatSchema(infer(raw)));
+    }
+  });
+  fc.assert(property, RUNS);
+});
+
+test('drop mode gives the rows that fit when read one at a time', () => {
+  const property = fc.property(collection, options, (rows, options) => {
+    const schema = infer(packDocuments(rows.slice(0, 2)), options);
+    const read = (some: Uint8Array[]) =>
+      encoded(new BsonDecoder(schema, { mode: 'drop' }).decode(packDocuments(some)));
+    expect(read(rows)).toEqual(rows.flatMap((row) => read([row])));
+  });
+  fc.assert(property, RUNS);
+});
+
+test('a mutated document gives a clear error, or a valid document', () => {
+  const edits = fc.array(fc.tuple(fc.nat(), fc.oneof(fc.nat(20), fc.nat(255))), {
+    minLength: 10,
+    maxLength: 10,
+  });
+  let refused = 0;
+  const property = fc.property(collection, options, edits, (rows, options, edits) => {
+    const schema = infer(packDocuments(rows), options);
+    for (const [place, byte] of edits) {
+      const raw = packDocuments(rows);
+      raw.bytes[place % raw.bytes.length] = byte;
+      const declared = () => new BsonDecoder(schema, { mode: 'permissive' }).decode(raw);
+      for (const decode of [declared, () => decodeAll(raw, options)]) {
+        let batches;
+        try {
+          batches = decode();
+        } catch (error) {
+          if (!isTidemarkError(error)) throw error;
+          refused++;
+          continue;
+        }
+        expect(encoded(batches)).toHaveLength(rows.length);
+      }
+    }
+  });
+  fc.assert(property, { ...RUNS, numRuns: 120 });
+  expect(refused).toBeGreaterThan(400);
+});
