@@ -62,3 +62,4 @@ export type { IncrementalBatchOptions, IncrementalOptions } from './strategies/i
 export { SnapshotBatchStrategy, SnapshotStrategy } from './strategies/snapshot.js';
 export type { SnapshotBatchOptions } from './strategies/snapshot.js';
 export type { StrategyResult, StrategyWindow, WindowHandler } from './strategies/window.js';
+export * from './query/index.js';

@@ -14,6 +14,13 @@ export interface WriteCapabilities {
 export interface Capabilities {
   /** Takes a `where` in its own language. */
   readonly where?: boolean;
+  /**
+   * Uses a portable `filter`, or any of its conjuncts, to skip rows. It must keep each row for which
+   * the filter is true, and may keep others: the core checks them all again.
+   */
+  readonly filter?: boolean;
+  /** Its reader has `pushdown`, which runs the steps of a query. */
+  readonly query?: boolean;
   readonly columns?: boolean;
   readonly limit?: boolean;
   readonly hint?: boolean;

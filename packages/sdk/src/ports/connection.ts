@@ -5,6 +5,7 @@ import { throwIfAborted, TidemarkError } from '../errors.js';
 import type { DocumentMarks } from '../marks/range.js';
 import { partitionWindow } from '../marks/reading/window-reader.js';
 import { checkOptions, invalidOption } from '../options.js';
+import { runQuery } from '../query/run-query.js';
 import { checkReadRequest, CORE_READ_OPTIONS } from '../reading/check-request.js';
 import { readSource } from '../reading/read-source.js';
 import { BatchStream } from '../stream/batch-stream.js';
@@ -99,7 +100,7 @@ export abstract class Connection implements AsyncDisposable {
     const prepared = checkReadRequest(this, request);
     return new BatchStream((context) => {
       this.assertOpen();
-      return readSource(this, prepared, context);
+      return (prepared.query ? runQuery : readSource)(this, prepared, context);
     });
   }
 

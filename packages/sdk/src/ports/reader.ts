@@ -1,5 +1,9 @@
 import type { RecordBatch, Schema } from 'apache-arrow';
 import type { MarkBounds, MarkRange } from '../marks/range.js';
+import type { TypedStep } from '../query/binding/bind-steps.js';
+import type { Expression } from '../query/expression/nodes.js';
+import type { Pushdown } from '../query/pushdown.js';
+import type { QueryPlan } from '../query/steps.js';
 import type { Partition } from './partitioner.js';
 
 /** What to read. A {@link Reader} is only given the parts that its connection declares. */
@@ -7,6 +11,10 @@ export interface ReadRequest {
   readonly source: string;
   /** A filter in the connector's own language. */
   readonly where?: unknown;
+  /** A portable condition. An expression that is given as `where` arrives here. */
+  readonly filter?: Expression;
+  /** Steps to run on the rows. A reader gets them through `pushdown`, never in a request. */
+  readonly query?: QueryPlan;
   /** A reader is given top-level names only, and may return more columns than those. */
   readonly columns?: readonly string[];
   readonly limit?: number;
@@ -60,6 +68,15 @@ export interface Reader {
     schema: Schema,
     context: ReadContext,
   ): AsyncIterable<RecordBatch> | Iterable<RecordBatch>;
+  /**
+   * With the capability `query`: takes on as many of the first steps as it can run exactly. The
+   * request's `resolvedSchema` is the input of the first.
+   */
+  pushdown?(
+    request: ReadRequest,
+    steps: readonly TypedStep[],
+    context: ReadContext,
+  ): Pushdown | Promise<Pushdown>;
   /**
    * With the capability `markBounds`: the least and greatest mark in the request's range, or
    * undefined if it has none. Where `ends` is `'min'`, `max` may be any mark.

@@ -3,6 +3,7 @@ import { checkCount, checkName, checkOptions, invalidOption } from '../options.j
 import type { Connection } from '../ports/connection.js';
 import type { Partitioner } from '../ports/partitioner.js';
 import type { ReadRequest } from '../ports/reader.js';
+import { checkPortableParts } from '../query/check-request.js';
 
 /** The read options that the core implements for every connector. */
 export const CORE_READ_OPTIONS = ['batchSize', 'partitioner', 'concurrency'] as const;
@@ -10,6 +11,8 @@ export const CORE_READ_OPTIONS = ['batchSize', 'partitioner', 'concurrency'] as 
 const KEYS: readonly (keyof ReadRequest)[] = [
   'source',
   'where',
+  'filter',
+  'query',
   'columns',
   'limit',
   'hint',
@@ -70,8 +73,9 @@ function checkCoreOptions({ options = {} }: ReadRequest): void {
 }
 
 /** Refuses a request that cannot be met, and gives it in the connector's normal form. */
-export function checkReadRequest(connection: Connection, request: ReadRequest): ReadRequest {
-  checkOptions('A read', request, KEYS);
+export function checkReadRequest(connection: Connection, given: ReadRequest): ReadRequest {
+  checkOptions('A read', given, KEYS);
+  const request = checkPortableParts(given);
   checkShape(request);
   checkSupport(connection, request);
   const prepared = connection.prepareRead(request);

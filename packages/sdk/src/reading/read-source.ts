@@ -1,9 +1,14 @@
 import type { RecordBatch, Schema } from 'apache-arrow';
 import { emptyBatch } from '../arrow/batches.js';
 import { applySchema, selectColumns } from '../arrow/project.js';
+import { isTidemarkError } from '../errors.js';
 import { WindowReader } from '../marks/reading/window-reader.js';
 import type { Connection } from '../ports/connection.js';
 import type { ReadContext, Reader, ReadRequest } from '../ports/reader.js';
+import { bindSteps } from '../query/binding/bind-steps.js';
+import { columnNamesOf } from '../query/expression/nodes.js';
+import { filterBy } from '../query/local/row-steps.js';
+import type { Step } from '../query/steps.js';
 import { interleave } from '../stream/interleave.js';
 
 const DEFAULT_CONCURRENCY = 4;
@@ -18,23 +23,27 @@ interface ReadPlan {
 }
 
 function plan({ capabilities: can }: Connection, request: ReadRequest): ReadPlan {
-  const { columns, schema, limit } = request;
+  const { columns, schema, limit, filter } = request;
   const steps: ReadPlan['steps'] = [];
   const localSchema = typeof schema === 'object' && !can.schema;
   if (localSchema) steps.push((batch) => applySchema(batch, schema));
+  if (filter) steps.push(filterBy(filter));
   if (columns) {
     steps.push((batch) => {
       const kept = batch.schema.fields.filter((field) => field.metadata.has(ALWAYS_KEPT));
       return selectColumns(batch, [...columns, ...kept.map((field) => field.name)]);
     });
   }
+  const needed = columns && filter ? [...new Set([...columns, ...columnNamesOf(filter)])] : columns;
   // A dotted name may be a path or a column's own name. Only the schema tells, so none is pushed.
-  const pushColumns = can.columns && !localSchema && !columns?.some((name) => name.includes('.'));
+  const pushColumns = can.columns && !localSchema && !needed?.some((name) => name.includes('.'));
   const pushed = {
     ...request,
     schema: localSchema ? undefined : schema,
-    columns: pushColumns ? columns : undefined,
-    limit: can.limit ? limit : undefined,
+    columns: pushColumns ? needed : undefined,
+    limit: can.limit && !filter && !request.query ? limit : undefined,
+    filter: can.filter && !localSchema ? filter : undefined,
+    query: undefined,
   };
   return { pushed, steps };
 }
@@ -44,9 +53,15 @@ export function pushedRequest(connection: Connection, request: ReadRequest): Rea
   return plan(connection, request).pushed;
 }
 
-function readerFor(connection: Connection, { source, range }: ReadRequest): Reader {
+export function readerFor(connection: Connection, { source, range }: ReadRequest): Reader {
   const reader = connection.reader(source);
   return range ? new WindowReader(connection, reader, range) : reader;
+}
+
+/** The schema that a request's filter and query work on, given what its reader says. */
+export function inputSchema(connection: Connection, { schema }: ReadRequest, read: Schema): Schema {
+  const localSchema = typeof schema === 'object' && !connection.capabilities.schema;
+  return localSchema ? applySchema(emptyBatch(read), schema).schema : read;
 }
 
 /** What the connector's reader says its schema is, for a request's `resolvedSchema`. */
@@ -54,11 +69,24 @@ export async function resolveSourceSchema(
   connection: Connection,
   request: ReadRequest,
   context: ReadContext,
+  reader: Reader = readerFor(connection, request),
 ): Promise<Schema> {
-  return readerFor(connection, request).schema(plan(connection, request).pushed, context);
+  const { pushed } = plan(connection, request);
+  const schema = await reader.schema(pushed, context);
+  const { filter, query } = request;
+  const steps: Step[] = filter ? [{ kind: 'filter', condition: filter }] : [];
+  try {
+    bindSteps([...steps, ...(query?.steps ?? [])], inputSchema(connection, request, schema));
+    return schema;
+  } catch (error) {
+    const guessed = request.schema === undefined && !context.scanAll;
+    if (!guessed || !isTidemarkError(error, 'UNKNOWN_COLUMN')) throw error;
+    // The column may be too rare for a sample.
+    return resolveSourceSchema(connection, request, { ...context, scanAll: true }, reader);
+  }
 }
 
-async function* readPartitions(
+export async function* readPartitions(
   connection: Connection,
   reader: Reader,
   request: ReadRequest,
@@ -84,11 +112,12 @@ export async function* readSource(
   connection: Connection,
   request: ReadRequest,
   context: ReadContext,
+  reader: Reader = readerFor(connection, request),
 ): AsyncGenerator<RecordBatch> {
   const { pushed, steps } = plan(connection, request);
   const finish = (batch: RecordBatch): RecordBatch => steps.reduce((b, step) => step(b), batch);
-  const reader = readerFor(connection, request);
-  const schema = request.resolvedSchema ?? (await reader.schema(pushed, context));
+  const schema =
+    request.resolvedSchema ?? (await resolveSourceSchema(connection, request, context, reader));
   const batchSize = (request.options?.batchSize as number | undefined) ?? Infinity;
   const limit = request.limit ?? Infinity;
   let given = 0;
