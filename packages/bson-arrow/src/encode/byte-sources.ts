@@ -128,7 +128,7 @@ export function isFramed(bytes: Buffer, start: number, end: number): boolean {
   return end - start >= 5 && int32At(bytes, start) === end - start && bytes[end - 1] === 0;
 }
 
-function jsonOrString(any: boolean): WriteSpan {
+export function jsonOrString(any: boolean): WriteSpan {
   return (out, bytes, start, end) => {
     const closer = bytes[start] === 0x7b ? 0x7d : bytes[start] === 0x5b ? 0x5d : undefined;
     const likely = any

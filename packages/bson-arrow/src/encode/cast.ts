@@ -100,7 +100,7 @@ const toText: Cast = (out, value, type) => {
   return text.length > 0;
 };
 
-const CASTS = new Map<string, [type: number, cast: Cast]>([
+export const CASTS = new Map<string, [type: number, cast: Cast]>([
   ['objectId', [T.OBJECT_ID, toObjectId]],
   ['uuid', [T.BINARY, toUuid]],
   ['date', [T.DATE, toDate]],

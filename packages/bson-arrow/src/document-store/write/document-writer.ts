@@ -34,7 +34,8 @@ class DocumentWriter implements Writer {
   }
 
   get restartable(): boolean {
-    return this.destination.staging !== undefined || !this.inserts;
+    // The inserts of a shared write wait in the spool until the commit.
+    return (this.destination.staging ?? this.spool) !== undefined || !this.inserts;
   }
 
   get rowsPublished(): number {

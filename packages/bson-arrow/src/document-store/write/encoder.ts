@@ -1,16 +1,29 @@
+import { isDocumentSchema } from '@tidemark/sdk';
 import type { RecordBatch } from 'apache-arrow';
 import type { RawDocuments } from '../../bson/raw-documents.js';
-import { encodeBatch } from '../../index.js';
+import { encodeBatch } from '../../encode/encode-batch.js';
 import type { WriteSettings } from './options.js';
+import { DocumentRewriter } from './rewrite-documents.js';
 
 /** Turns a write's batches into documents, and keeps count of the values that it had to convert. */
 export class BatchEncoder {
   valuesConverted = 0;
-  readonly notices = new Set<string>();
+  private readonly conversions = new Set<string>();
+  private rewriter: DocumentRewriter | undefined;
 
   constructor(private readonly settings: WriteSettings) {}
 
+  get notices(): string[] {
+    const unseen = [...(this.rewriter?.unseen ?? [])].map(
+      (path) => `bsonTypes names ${JSON.stringify(path)}, which no document had.`,
+    );
+    return [...this.conversions, ...unseen];
+  }
+
   encode(batch: RecordBatch): RawDocuments {
+    if (isDocumentSchema(batch.schema) && batch.numRows > 0) {
+      return (this.rewriter ??= new DocumentRewriter(this.settings)).rewrite(encodeBatch(batch));
+    }
     const { ignoreNullValues, convertJson, bsonTypes, inexact } = this.settings;
     return encodeBatch(batch, {
       ignoreNullValues,
@@ -19,7 +32,7 @@ export class BatchEncoder {
       inexact,
       onConverted: (path, count, how) => {
         this.valuesConverted += count;
-        this.notices.add(`Values of ${JSON.stringify(path)} were converted: ${how}.`);
+        this.conversions.add(`Values of ${JSON.stringify(path)} were converted: ${how}.`);
       },
     });
   }

@@ -1,5 +1,6 @@
 import { TidemarkError } from '@tidemark/sdk';
 import { z } from 'zod';
+import { BSON_TYPE_NAMES } from '../../encode/cast.js';
 import { parseOptions } from '../options/spellings.js';
 import type { WriteCommand } from '../backend.js';
 
@@ -50,13 +51,13 @@ const SHAPE = {
   maxBatchSize: z.number().int().min(1).max(MOST_ROWS_IN_A_COMMAND).default(4096),
   ignoreNullValues: z.boolean().default(false),
   convertJson: z.union([z.boolean(), z.string()]).optional(),
-  bsonTypes: z.record(z.string(), z.string()).optional(),
+  bsonTypes: z.record(z.string(), z.enum(BSON_TYPE_NAMES)).optional(),
   inexact: z.enum(['fail', 'convert']).default('fail'),
   ignoreDuplicatesOnInsert: z.boolean().default(false),
   truncateMode: z.enum(['truncate', 'drop']).optional(),
   timeseries: z
     .strictObject({
-      timeField: name,
+      timeField: name.optional(),
       metaField: name.optional(),
       granularity: z.enum(['seconds', 'minutes', 'hours']).optional(),
     })
@@ -124,8 +125,24 @@ function writeConcernOf(given: Parsed['writeConcern']): WriteCommand['writeConce
   };
 }
 
-export function parseWriteOptions(options: unknown): WriteSettings {
-  const { idFieldList, ...parsed } = parseOptions('write', SHAPE, {}, options);
+/** Turns keys such as `bsonTypes.address.zip` into one record, as its keys are the user's paths. */
+function gatherBsonTypes(options: object): object {
+  const spread = /^(?:spark\.mongodb\.(?:write\.)?)?bsonTypes\./i;
+  const entries = Object.entries(options) as [string, unknown][];
+  const types = entries.filter(([key]) => spread.test(key));
+  if (types.length === 0) return options;
+  return {
+    ...Object.fromEntries(entries.filter(([key]) => !spread.test(key))),
+    bsonTypes: {
+      ...(options as DocumentWriteOptions).bsonTypes,
+      ...Object.fromEntries(types.map(([key, type]) => [key.replace(spread, ''), type])),
+    },
+  };
+}
+
+export function parseWriteOptions(options: object): WriteSettings {
+  const { idFieldList, ...parsed } = parseOptions('write', SHAPE, {}, gatherBsonTypes(options));
+  if (parsed.timeseries && !parsed.timeseries.timeField) refuse('timeseries needs a timeField.');
   const keyFields = keyFieldsOf(idFieldList);
   const inserts = parsed.operationType === 'insert';
   if (inserts && keyFields) {
@@ -147,5 +164,5 @@ export function parseWriteOptions(options: unknown): WriteSettings {
 /** Checks write options, and gives them in our own spelling. */
 export function normalizeWriteOptions(options: object = {}): Record<string, unknown> {
   parseWriteOptions(options);
-  return parseOptions('write', SHAPE, {}, options);
+  return parseOptions('write', SHAPE, {}, gatherBsonTypes(options));
 }

@@ -90,7 +90,7 @@ export class PartWriter implements Writer {
     for (const staging of this.stagings) await staging.checkIntact();
     const receipt: Receipt = { counts: this.tally.counts, spooled: this.spool.receipt };
     const { valuesConverted, notices } = this.encoder;
-    return { receipt, valuesConverted, notices: [...notices] };
+    return { receipt, valuesConverted, notices };
   }
 
   async abort(): Promise<void> {
