@@ -10,6 +10,8 @@ import {
   withSchemaFlag,
 } from './flags.js';
 import { ADDRESSES, examples } from './help.js';
+import { withIncrementalFlags } from './marks/flags.js';
+import { addHwm } from './marks/hwm-command.js';
 import type { Session } from './session.js';
 
 const WRONG_USAGE = 2;
@@ -32,6 +34,7 @@ function addCopy(program: Command): void {
     .option('--limit <rows>', 'copy at most this many rows', wholeNumber)
     .option('--if-exists <what>', 'append (default), replace, ignore or error')
     .option('--write <key=value>', 'a write option; may be repeated', collect);
+  withIncrementalFlags(command);
   withCommonFlags(command)
     .addHelpText('after', ADDRESSES)
     .addHelpText(
@@ -39,6 +42,7 @@ function addCopy(program: Command): void {
       examples(
         'copy mongodb://localhost/shop.orders orders.parquet',
         'copy orders.jsonl mongodb://localhost/shop.copy --if-exists replace',
+        'copy mongodb://localhost/shop.orders lake/ --incremental updated_at',
         `copy mongodb://localhost/shop.orders - --where '{status: "paid"}'`,
       ),
     )
@@ -129,5 +133,6 @@ export function createProgram(): Command {
   addShow(program);
   addSchema(program);
   addCheck(program);
+  addHwm(program, run);
   return program;
 }

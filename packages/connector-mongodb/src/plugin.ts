@@ -1,5 +1,6 @@
 import type { Plugin } from '@tidemark/sdk';
 import { parseLocation } from './location.js';
+import { MongoHWMStore } from './marks/mongo-hwm-store.js';
 import { MongoDB } from './mongodb.js';
 
 const schemes = ['mongodb', 'mongodb+srv'];
@@ -13,4 +14,5 @@ export const mongodbPlugin: Plugin = {
       open: (uri) => ({ connection: new MongoDB({ uri }), source: parseLocation(uri).collection }),
     },
   ],
+  stores: [{ schemes, open: (uri) => new MongoHWMStore({ uri }) }],
 };

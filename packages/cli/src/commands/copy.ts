@@ -3,12 +3,14 @@ import { DBReader, DBWriter, type IfExists, transfer, type WriteResult } from '@
 import type { ReadFlags } from '../flags.js';
 import { loadConf, openEndpoint, PIPE } from '../input/endpoints.js';
 import { canReadWhole, readerOptions } from '../input/reader.js';
+import type { IncrementalFlags } from '../marks/flags.js';
+import { checkIncrementalFlags, incrementalCopy } from '../marks/incremental.js';
 import { counted, grouped, lossesOf, note, noteAll, print } from '../output/messages.js';
 import { duration, withProgress } from '../output/progress.js';
 import type { Session } from '../session.js';
 import { usageError } from '../usage.js';
 
-export interface CopyFlags extends ReadFlags {
+export interface CopyFlags extends ReadFlags, IncrementalFlags {
   ifExists?: IfExists;
   write?: string[];
 }
@@ -22,6 +24,7 @@ export async function copy(
   const started = performance.now();
   if (to === PIPE && flags.ifExists)
     throw usageError('--if-exists does not apply to standard output.');
+  checkIncrementalFlags(flags);
   const conf = await loadConf(flags.conf, [from, to]);
   const target = await openEndpoint(session, 'write', to, flags.write, conf);
   const writer = new DBWriter({
@@ -37,21 +40,25 @@ export async function copy(
     canReadWhole(read) &&
     target.connection.capabilities.documents &&
     !hasHooks(target.connection, 'write');
-  const reader = new DBReader({ ...read, schema: whole ? 'document' : read.schema });
+  const incremental = incrementalCopy(session, [source, target], read, flags);
+  const { hwm, strategy } = incremental ?? {};
+  const reader = new DBReader({ ...read, hwm, schema: whole ? 'document' : read.schema });
 
   const rowsOnScreen = to === PIPE && process.stdout.isTTY;
   const result = await withProgress(
-    (onProgress) => transfer({ reader, writer, onProgress, signal: session.signal }),
+    (onProgress) => transfer({ reader, writer, strategy, onProgress, signal: session.signal }),
     !rowsOnScreen,
   );
 
+  const mark = await incremental?.current();
   const seconds = Math.round(performance.now() - started) / 1000;
   if (flags.json) {
-    const json = JSON.stringify({ ...result, seconds });
+    const json = JSON.stringify({ ...result, mark, seconds });
     return to === PIPE ? note(json) : print(`${json}\n`);
   }
   noteAll(result.notices.map((notice) => session.withUsersNames(notice)));
   note(summary(result, seconds));
+  if (mark) note(`The mark ${mark.name} is at ${mark.value ?? 'the start'}.`);
 }
 
 function summary(result: WriteResult, seconds: number): string {

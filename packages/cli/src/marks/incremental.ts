@@ -1,0 +1,45 @@
+import { IncrementalBatchStrategy, IncrementalStrategy } from '@tidemark/sdk';
+import type { DBReaderOptions, HWMOptions, Mark, Strategy } from '@tidemark/sdk';
+import type { Endpoint } from '../input/endpoints.js';
+import type { Session } from '../session.js';
+import { usageError } from '../usage.js';
+import type { IncrementalFlags } from './flags.js';
+import { markName, openStore } from './state.js';
+
+/** What `--incremental` adds to a copy. */
+export interface IncrementalCopy {
+  readonly hwm: HWMOptions;
+  readonly strategy: Strategy;
+  /** The mark as it is stored now. */
+  current(): Promise<{ name: string; value: Mark['value'] | null }>;
+}
+
+export function checkIncrementalFlags(flags: IncrementalFlags & { limit?: number }): void {
+  if (flags.incremental !== undefined) {
+    if (flags.limit === undefined) return;
+    throw usageError('--limit would let the mark pass rows that were not copied. Use --step.');
+  }
+  const names = ['state', 'name', 'step', 'offset', 'missing'] as const;
+  const idle = names.find((name) => flags[name] !== undefined);
+  if (idle) throw usageError(`--${idle} needs --incremental FIELD.`);
+}
+
+export function incrementalCopy(
+  session: Session,
+  [source, target]: [Endpoint, Endpoint],
+  { where, pipeline }: DBReaderOptions,
+  flags: IncrementalFlags,
+): IncrementalCopy | undefined {
+  const { incremental: field, step, offset, missing } = flags;
+  if (field === undefined) return undefined;
+  const store = openStore(session, flags);
+  const name = flags.name ?? markName(source, target, [where, pipeline]);
+  return {
+    hwm: { name, field, missing },
+    strategy:
+      step === undefined
+        ? new IncrementalStrategy({ store, offset })
+        : new IncrementalBatchStrategy({ store, step, offset }),
+    current: async () => ({ name, value: (await store.get(name))?.mark?.value ?? null }),
+  };
+}
