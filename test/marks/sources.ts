@@ -1,5 +1,6 @@
 import { batchFromRows, Connection, DBReader, takeRows } from 'tidemark';
 import type { DBReaderOptions, Reader, Row, StrategyWindow, WindowHandler } from 'tidemark';
+import { MemoryDB } from 'tidemark/memory';
 import { MongoDB } from 'tidemark/mongodb';
 import { afterAll } from 'vitest';
 import { useDatabase } from '../support/database.js';
@@ -60,6 +61,11 @@ export function sourceOf(connection: Connection, name: string, add: Source['add'
 
 export function listSource(connection = new ListConnection()): Source {
   return sourceOf(connection, 'rows', async (...rows) => connection.rows.push(...rows));
+}
+
+export function memorySource(): Source {
+  const db = new MemoryDB({ rows: [] });
+  return sourceOf(db, 'rows', async (...rows) => db.insert('rows', rows));
 }
 
 /** Makes a new collection for each test. */

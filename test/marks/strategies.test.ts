@@ -4,10 +4,11 @@ import { SnapshotBatchStrategy, SnapshotStrategy, type HWMOptions } from 'tidema
 import { MemoryHWMStore } from 'tidemark/memory';
 import { beforeEach, describe, expect, test } from 'vitest';
 import { idsOf, IndexedConnection, listSource, numbered, runIds, runWindows } from './sources.js';
-import { useMongoSources, type Source } from './sources.js';
+import { memorySource, useMongoSources, type Source } from './sources.js';
 
 const kinds: [string, () => Source | Promise<Source>][] = [
   ['MongoDB', useMongoSources()],
+  ['MemoryDB', memorySource],
   ['a connector that declares nothing', () => listSource()],
   ['a connector that declares markBounds', () => listSource(new IndexedConnection())],
 ];

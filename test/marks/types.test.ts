@@ -7,7 +7,14 @@ import { MemoryHWMStore } from 'tidemark/memory';
 import { MongoDB } from 'tidemark/mongodb';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { tempFolder } from '../support/temp.js';
-import { listSource, runIds, sourceOf, useMongoSources, type Source } from './sources.js';
+import {
+  listSource,
+  memorySource,
+  runIds,
+  sourceOf,
+  useMongoSources,
+  type Source,
+} from './sources.js';
 
 const newMongo = useMongoSources();
 
@@ -29,24 +36,46 @@ const date = (time: string) => new Date(`2024-03-01T${time}Z`);
 const time = (t: number, i: number) => new Timestamp({ t, i });
 
 const TYPES: [string, unknown[], string, (string | number)?][] = [
-  ['integer', [1, Long.fromString('9007199254740992'), Long.fromString('9007199254740993')], '9007199254740993', 7],
+  [
+    'integer',
+    [1, Long.fromString('9007199254740992'), Long.fromString('9007199254740993')],
+    '9007199254740993',
+    7,
+  ],
   ['double', [1, 1.5, new Double(1.5000000000000002)], '1.5000000000000002', 0.1],
-  ['decimal', ['-0.07', '1234567890123456789012345678.90', '1234567890123456789012345678.91'].map(decimal), '1234567890123456789012345678.91', '0.5'],
-  ['date', ['07:00:00.000', '08:00:00.250', '08:00:00.750'].map(date), '2024-03-01T08:00:00.750Z', '20m'],
+  [
+    'decimal',
+    ['-0.07', '1234567890123456789012345678.90', '1234567890123456789012345678.91'].map(decimal),
+    '1234567890123456789012345678.91',
+    '0.5',
+  ],
+  [
+    'date',
+    ['07:00:00.000', '08:00:00.250', '08:00:00.750'].map(date),
+    '2024-03-01T08:00:00.750Z',
+    '20m',
+  ],
   ['text', ['$a', '\uffff', '😀'], '😀'],
-  ['objectId', [oid('65a00000', 1), oid('65a10000', 1), oid('65a10000', 2)], '65a100000000000000000002', '1h'],
+  [
+    'objectId',
+    [oid('65a00000', 1), oid('65a10000', 1), oid('65a10000', 2)],
+    '65a100000000000000000002',
+    '1h',
+  ],
   ['timestamp', [time(1, 9), time(4e9, 1), time(4e9, 2)], '4000000000:2', '1d'],
 ];
 
 describe.each([
   ['MongoDB', newMongo],
+  ['MemoryDB', async () => memorySource()],
   ['Arrow', newArrowOnly],
 ])('marks in %s', (_kind, newSource) => {
   test.each(TYPES)('a nested %s is stored exactly', async (type, values, last, step) => {
     const source = await newSource();
     const path = tempFolder();
     const reader = source.reader({ hwm: { name: 'job', field: 'meta.at' } });
-    const run = () => runIds(new IncrementalStrategy({ store: new FileHWMStore({ path }) }), reader);
+    const run = () =>
+      runIds(new IncrementalStrategy({ store: new FileHWMStore({ path }) }), reader);
     const rows = values.map((at, _id) => ({ _id, meta: { at } }));
     await source.add(rows[0]!, rows[1]!, { _id: -1, meta: null });
     expect(await run()).toEqual([-1, 0, 1]);
@@ -109,7 +138,10 @@ test('nanoseconds in an Arrow column are kept', async () => {
 
 test('equal rows without an _id are told apart by their number', async () => {
   const [list, mongo] = [listSource(), await newMongo()];
-  for (const reader of [list.reader(), mongo.reader({ options: { pipeline: [{ $unset: '_id' }] } })]) {
+  for (const reader of [
+    list.reader(),
+    mongo.reader({ options: { pipeline: [{ $unset: '_id' }] } }),
+  ]) {
     const source = reader.connection === list.connection ? list : mongo;
     const strategy = new IncrementalStrategy({ store: new MemoryHWMStore() });
     await source.add({ n: 1, v: 'a' }, { n: 1, v: 'a' });
@@ -159,7 +191,11 @@ describe('on MongoDB', () => {
     await runIds(strategy, source.reader());
     const connection = new MongoDB({ uri: `${source.uri}_other` });
     onTestFinished(() => connection.close());
-    const other = new DBReader({ connection, source: source.name, hwm: { name: 'job', field: 'n' } });
+    const other = new DBReader({
+      connection,
+      source: source.name,
+      hwm: { name: 'job', field: 'n' },
+    });
     await expect(runIds(strategy, other)).rejects.toThrow(/in another database/);
   });
 
@@ -174,8 +210,14 @@ describe('on MongoDB', () => {
     await db.command({ profile: 2 });
     const ids = await runIds(strategy, reader);
     await db.command({ profile: 0 });
-    const queries = await db.collection('system.profile').find({ ns: collection.namespace }).toArray();
-    const examined = queries.reduce((sum, query) => sum + query.docsExamined + query.keysExamined, 0);
+    const queries = await db
+      .collection('system.profile')
+      .find({ ns: collection.namespace })
+      .toArray();
+    const examined = queries.reduce(
+      (sum, query) => sum + query.docsExamined + query.keysExamined,
+      0,
+    );
     expect(ids).toEqual([5000, 5001]);
     expect(examined).toBeGreaterThan(0);
     expect(examined).toBeLessThan(100);
