@@ -42,7 +42,7 @@ function addCopy(program: Command): void {
       examples(
         'copy mongodb://localhost/shop.orders orders.parquet',
         'copy orders.jsonl mongodb://localhost/shop.copy --if-exists replace',
-        'copy mongodb://localhost/shop.orders lake/ --incremental updated_at',
+        'copy mongodb://localhost/shop.orders lake/ --incremental _id',
         `copy mongodb://localhost/shop.orders - --where '{status: "paid"}'`,
       ),
     )
