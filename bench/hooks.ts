@@ -1,8 +1,9 @@
-// What a slot adds to a call. Run with: npm run script bench/hooks.ts
+// What a slot adds to a call.
 import { defineSlots, hook } from 'tidemark/hooks';
+import type { Bench } from './harness/bench.js';
+import type { Contender } from './harness/types.js';
 
 const CALLS = 2_000_000;
-const ROUNDS = 7;
 
 class Plain {
   total = 0;
@@ -29,26 +30,32 @@ function callSlot(): void {
   for (let index = 0; index < CALLS; index++) slotted.add(index);
 }
 
-/** The median CPU time of one call. */
-function nanoseconds(loop: () => void): number {
-  const times = Array.from({ length: ROUNDS }, () => {
+/** The CPU time of one call, with a hook on `hooked` meanwhile. */
+function calls(loop: () => void, hooked?: Slotted): Contender {
+  return async () => {
+    const binding = hooked && hook(hooked, 'add', { before() {} });
     const start = process.cpuUsage();
     loop();
     const { user, system } = process.cpuUsage(start);
-    return ((user + system) * 1000) / CALLS;
-  });
-  return times.sort((a, b) => a - b)[ROUNDS >> 1]!;
+    binding?.unbind();
+    return { seconds: (user + system) / 1e6 / CALLS };
+  };
 }
 
-const baseline = nanoseconds(callPlain);
-function report(name: string, time: number): void {
-  const ratio = `${(time / baseline).toFixed(1)}x`;
-  console.log(`${name.padEnd(40)}${time.toFixed(1).padStart(7)} ns/call${ratio.padStart(9)}`);
+export default async function hooks(bench: Bench): Promise<void> {
+  const rounds = bench.runs * 3;
+  // Two jobs, as code that has once met a hook stays compiled for it.
+  await bench.compare(
+    'One method call, no hook',
+    { 'Plain method': calls(callPlain), Slot: calls(callSlot) },
+    rounds,
+  );
+  await bench.compare(
+    'One call of a slot with hooks',
+    {
+      'A hook on another instance': calls(callSlot, new Slotted()),
+      'One `before` hook': calls(callSlot, slotted),
+    },
+    rounds,
+  );
 }
-
-report('plain method', baseline);
-report('slot, no hook', nanoseconds(callSlot));
-hook(new Slotted(), 'add', { before() {} });
-report('slot, a hook on another instance', nanoseconds(callSlot));
-hook(slotted, 'add', { before() {} });
-report('slot, one before hook', nanoseconds(callSlot));
