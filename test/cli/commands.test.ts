@@ -1,11 +1,15 @@
+import { spawnSync } from 'node:child_process';
+import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
 import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { createRequire } from 'node:module';
 import { createServer, type AddressInfo } from 'node:net';
 import { join } from 'node:path';
 import { Double, Long, ObjectId } from 'mongodb';
 import { beforeAll, describe, expect, it, onTestFinished } from 'vitest';
-import { runCli, startCli } from '../support/cli.js';
+import { CLI, runCli, startCli } from '../support/cli.js';
 import { useDatabase } from '../support/database.js';
+import { python } from '../support/python.js';
 import { tempFolder } from '../support/temp.js';
 
 const { db, uri, name } = useDatabase();
@@ -102,6 +106,50 @@ describe('copy', () => {
     expect(readdirSync(cwd)).toEqual(['stages.js']);
   });
 
+  it("takes the Spark connector's location keys, and warns where the URI wins", async () => {
+    const cwd = tempFolder();
+    const server = uri.slice(0, -name.length);
+    const driver = JSON.stringify(createRequire(import.meta.url).resolve('mongodb'));
+    writeFileSync(
+      join(cwd, 'client.cjs'),
+      `module.exports = (uri) => (console.error('made'), new (require(${driver}).MongoClient)(uri));`,
+    );
+    writeFileSync(
+      join(cwd, 'spark.conf'),
+      `spark.mongodb.read.connection.uri ${uri}.odd
+      spark.mongodb.read.mongoClientFactory client.cjs
+      spark.mongodb.write.connection.uri ${server}?w=1
+      spark.mongodb.write.writeConcern.w majority
+      spark.mongodb.database ${name}
+      spark.mongodb.collection shared`,
+    );
+    const flags = ['--conf', 'spark.conf', '--write', 'spark.mongodb.write.collection=keyed'];
+    const { stderr } = await runCli(['copy', 'mongodb://', 'mongodb://', ...flags], { cwd });
+    expect(stderr.trim().split('\n').sort()).toEqual([
+      expect.stringMatching(/^Copied 2 rows/),
+      `Warning: The URI's collection "odd" wins over the option's "shared".`,
+      expect.stringMatching(/^Warning: The URI's w=1 wins over/),
+      'made',
+    ]);
+    expect(await raw('keyed')).toEqual(await raw('odd'));
+  });
+
+  it('writes columns to Parquet, and restores the types from them', async () => {
+    const cwd = tempFolder();
+    await runCli(['copy', `${uri}.odd`, 'parts/'], { cwd });
+    const names = await python(
+      'import json, sys, pyarrow.parquet as pq; print(json.dumps(pq.read_table(sys.argv[1]).column_names))',
+      join(cwd, 'parts'),
+    );
+    expect(new Set(names as string[])).toEqual(new Set(['_id', 'd', '2', 'v', 'gone']));
+    await runCli(['copy', 'parts/', `${uri}.restored`], { cwd });
+    const restored = db.collection('restored').find({}, { promoteValues: false, sort: { _id: 1 } });
+    expect(await restored.toArray()).toMatchObject([
+      { d: new Double(3), 2: Long.fromInt(3), v: 'a\x1b[2J' },
+      { d: new Double(4), 2: null, v: new ObjectId(ID) },
+    ]);
+  });
+
   it('gives a read hook a table', async () => {
     const { stdout } = await runCli([
       'copy',
@@ -146,6 +194,23 @@ describe('copy', () => {
       LINES,
     ]);
   });
+
+  it.each(['out.parquet', 'out.jsonl.gz', 'parts/'])(
+    'leaves no %s when the disk takes no more',
+    async (target) => {
+      const cwd = tempFolder();
+      const rows = Array.from({ length: 200 }, () => `{"s":"${randomBytes(64).toString('hex')}"}`);
+      writeFileSync(join(cwd, 'in.jsonl'), rows.join('\n'));
+      // Like a full disk, a limit on file size takes part of one write and fails the next.
+      const limited = ['-c', 'ulimit -f 4; exec "$@"', '-', process.execPath, CLI];
+      const { status, stderr } = spawnSync('sh', [...limited, 'copy', 'in.jsonl', target], { cwd });
+      expect([status, String(stderr), readdirSync(cwd)]).toEqual([
+        1,
+        expect.stringMatching(/^tidemark: Cannot write .*larger than the system allows.*\n$/),
+        ['in.jsonl'],
+      ]);
+    },
+  );
 
   it('ends quietly when the pipe closes', async () => {
     const { child, done } = startCli([

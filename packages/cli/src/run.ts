@@ -1,7 +1,7 @@
 import { constants } from 'node:os';
 import { isTidemarkError, messageOf } from '@tidemark/sdk';
 import type { CommonFlags } from './flags.js';
-import { inCommandLineTerms, note } from './output/messages.js';
+import { inCommandLineTerms, note, warn } from './output/messages.js';
 import { Session } from './session.js';
 
 const FAILED = 1;
@@ -23,6 +23,8 @@ export async function runCommand(
   }
   // Each write to stdout reports its own failure, and a lost message must not fail a copy.
   for (const stream of [process.stdout, process.stderr]) stream.on('error', () => {});
+  // Node's own form of a warning has a process id and a second line about tracing.
+  process.removeAllListeners('warning').on('warning', ({ message }) => warn(message));
 
   let session: Session | undefined;
   try {

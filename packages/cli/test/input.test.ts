@@ -1,3 +1,5 @@
+import { isTidemarkError } from '@tidemark/sdk';
+import fc from 'fast-check';
 import { afterEach, describe, expect, it, vi } from 'vitest';
 import { completeMongoAddress, fromEnvironment } from '../src/input/address.js';
 import { filterFlag, pipelineFlag } from '../src/input/arguments.js';
@@ -21,24 +23,38 @@ describe('addresses', () => {
     expect(fromEnvironment('env:MONGODB_URI/shop.a.b')).toBe(expected);
   });
 
-  it('leaves a whole address as it is', () => {
-    const address = 'mongodb://u:p%40@h/shop.orders?tls=true';
-    const conf = settings({
-      'spark.mongodb.connection.uri': 'mongodb://other',
-      database: 'x',
-      comment: 'c',
-    });
-    expect(completeMongoAddress(address, new Map(), conf)).toBe(address);
-    expect([...conf.keys()]).toEqual(['comment']);
-    expect(() => completeMongoAddress(address, settings({ collection: 'x' }))).toThrow(
-      /already gives/,
-    );
+  it.each<[string, object, string, RegExp[]]>([
+    [
+      'mongodb://u:p%40@h/shop.orders?tls=true',
+      { 'spark.mongodb.connection.uri': 'mongodb://other', database: 'x', collection: 'orders' },
+      'mongodb://u:p%40@h/shop.orders?tls=true',
+      [/wins over connection\.uri/, /database "shop" wins over the option's "x"/],
+    ],
+    [
+      'mongodb://',
+      { 'connection.uri': 'mongodb://h/shop.a%3Fb', 'spark.mongodb.read.Collection': 'new' },
+      'mongodb://h/shop.a%3Fb',
+      [/collection "a\?b" wins over the option's "new"/],
+    ],
+    [
+      'mongodb://',
+      { 'connection.uri': 'mongodb://h/?w=1', 'spark.mongodb.database': 'shop', collection: 'a?b' },
+      'mongodb://h/shop.a%3Fb?w=1',
+      [],
+    ],
+    ['mongodb:///a.b', { 'connection.uri': 'mongodb://h/c.d' }, 'mongodb://h/a.b', []],
+  ])('completes %s from %j', (address, keys, expected, warnings) => {
+    const [given, warn] = [settings({ ...keys, comment: 'c' }), vi.fn()];
+    expect(completeMongoAddress(address, given, warn)).toBe(expected);
+    expect(warn.mock.calls.flat()).toEqual(warnings.map((each) => expect.stringMatching(each)));
+    expect([...given.keys()]).toEqual(['comment']);
   });
 
-  it('fills gaps from settings, and says what is missing', () => {
+  it('says what is missing or wrong', () => {
     vi.stubEnv('MONGODB_URI', '');
-    const conf = settings({ 'connection.uri': 'mongodb://h/shop.old', collection: 'a?b' });
-    expect(completeMongoAddress('mongodb://', new Map(), conf)).toBe('mongodb://h/shop.a%3Fb');
+    const complete = (keys: object) => () => completeMongoAddress('mongodb://h', settings(keys));
+    expect(complete({ collection: 'c' })).toThrow(/No database/);
+    expect(complete({ database: 'a.b', collection: 'c' })).toThrow(/cannot be the name/);
     expect(() => completeMongoAddress('mongodb:///a.b')).toThrow(/MONGODB_URI/);
     expect(() => fromEnvironment('env:MONGODB_URI')).toThrow(/not set/);
   });
@@ -82,4 +98,17 @@ it('reads pasted filters and stages, and points at a mistake', async () => {
   await expect(filterFlag('{é: 1,\n b: x}')).rejects.toThrow('--where, line 2, column 5');
   await expect(filterFlag('{n: {: 5}}')).rejects.toThrow(/single quotes/);
   await expect(filterFlag('[{$match: {}}]')).rejects.toThrow(/--pipeline/);
+});
+
+it('answers any settings file with settings or a usage error', () => {
+  const pieces = [...'a.=: \t\n\\#!"\'{}[],/*$é', 'spark.mongodb.', '__proto__', 'ISODate('];
+  const text = fc.string({ unit: fc.constantFrom(...pieces), maxLength: 24 });
+  const property = fc.property(text, (given) => {
+    try {
+      return [...parseConf(given, 'c').keys()].every((key) => typeof key === 'string');
+    } catch (error) {
+      return isTidemarkError(error, 'INVALID_OPTION') && /^c[,: ]/.test(error.message);
+    }
+  });
+  fc.assert(property, { seed: 1, numRuns: 3000 });
 });

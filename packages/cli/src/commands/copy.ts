@@ -2,7 +2,7 @@ import { hasHooks } from '@tidemark/hooks';
 import { DBReader, DBWriter, type IfExists, transfer, type WriteResult } from '@tidemark/sdk';
 import type { ReadFlags } from '../flags.js';
 import { loadConf, openEndpoint, PIPE } from '../input/endpoints.js';
-import { canReadWhole, readerOptions } from '../input/reader.js';
+import { canReadWhole, holdsDocuments, readerOptions } from '../input/reader.js';
 import type { IncrementalFlags } from '../marks/flags.js';
 import { checkIncrementalFlags, incrementalCopy } from '../marks/incremental.js';
 import { counted, grouped, lossesOf, note, noteAll, print } from '../output/messages.js';
@@ -38,7 +38,7 @@ export async function copy(
   const read = await readerOptions(source, flags);
   const whole =
     canReadWhole(read) &&
-    target.connection.capabilities.documents &&
+    holdsDocuments(target.connection, target.source, target.options) &&
     !hasHooks(target.connection, 'write');
   const incremental = incrementalCopy(session, [source, target], read, flags);
   const { hwm, strategy } = incremental ?? {};

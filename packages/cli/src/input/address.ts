@@ -1,3 +1,4 @@
+import { unescape } from 'node:querystring';
 import { usageError } from '../usage.js';
 import { type Settings, takeSetting } from './settings.js';
 
@@ -23,39 +24,40 @@ export function fromEnvironment(address: string): string {
 
 /**
  * Fills in what a MongoDB address leaves out, from the settings `connection.uri`, `database` and
- * `collection` or from the environment. It takes those three out of the settings.
+ * `collection` or from the environment. It takes those three out of the settings. The address wins
+ * over the URI, and the URI over the separate keys; `warn` is told where they disagree.
  */
 export function completeMongoAddress(
   address: string,
-  flags: Settings = new Map(),
-  conf: Settings = new Map(),
+  settings: Settings = new Map(),
+  warn: (message: string) => void = () => {},
 ): string {
   const [, server = '', path = '', query = ''] = MONGO_URI.exec(address) ?? [];
-  const [database, collection] = splitPath(path);
-  const part = (
-    key: string,
-    inAddress: string | undefined,
-    encode: (text: string) => string,
-  ): string | undefined => {
-    const [flag, configured] = [takeSetting(flags, key), takeSetting(conf, key)];
-    if (inAddress && flag !== undefined)
-      throw usageError(`The address already gives what ${key} sets. Keep one of the two.`);
-    return inAddress || encode(flag ?? configured ?? '') || undefined;
-  };
-  const uri =
-    part('connection.uri', server.endsWith('//') ? undefined : address, String) ??
-    process.env[URI_VARIABLE]?.trim();
+  const configured = takeSetting(settings, 'connection.uri');
+  const named = !server.endsWith('//');
+  // Neither is shown, since both may hold a password.
+  if (named && configured !== undefined && configured !== address)
+    warn('The address names a server, so it wins over connection.uri.');
+  const uri = named ? address : (configured ?? process.env[URI_VARIABLE]?.trim());
   if (!uri || !isMongoAddress(uri)) {
+    const setting = configured === undefined ? URI_VARIABLE : 'connection.uri';
     throw usageError(
-      `The address names no server. Put one in it, or set ${URI_VARIABLE} to a mongodb:// URI.`,
+      `The address names no server. Put one in it, or set ${setting} to a mongodb:// URI.`,
     );
   }
-  return withNamespace(
-    uri,
-    part('database', database, encodeURIComponent),
-    part('collection', collection, encodeURIComponent),
-    uri === address ? '' : query,
-  );
+  const [inAddress, inUri] = [splitPath(path), splitPath(MONGO_URI.exec(uri)![2]!)];
+  const [database, collection] = ['database', 'collection'].map((key, at) => {
+    const [own, option] = [inAddress[at] ?? inUri[at], takeSetting(settings, key)];
+    if (own && option && unescape(own) !== option)
+      warn(`The URI's ${key} "${unescape(own)}" wins over the option's "${option}".`);
+    return own ?? (option ? encodeURIComponent(option) : undefined);
+  });
+  if (collection && !database)
+    throw usageError('No database is named. Put it in the address, or give the option database.');
+  // A dot would move the rest of the name into the collection's.
+  if (database?.includes('.'))
+    throw usageError(`"${unescape(database)}" cannot be the name of a MongoDB database.`);
+  return withNamespace(uri, database, collection, named ? '' : query);
 }
 
 function splitPath(path: string): [database?: string, collection?: string] {

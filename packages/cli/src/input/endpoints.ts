@@ -1,5 +1,5 @@
 import { type Connection, redact } from '@tidemark/sdk';
-import { note } from '../output/messages.js';
+import { note, warn } from '../output/messages.js';
 import { spoolStdin } from '../pipes/stdin.js';
 import { StandardOutput } from '../pipes/stdout.js';
 import type { Session } from '../session.js';
@@ -52,6 +52,7 @@ export async function openEndpoint(
 ): Promise<Endpoint> {
   let settings = flagSettings(side, pairs);
   let address = fromEnvironment(typed);
+  let clientFactory: string | undefined;
   if (address === PIPE) {
     const format = takeSetting(settings, 'format');
     if (side === 'write') {
@@ -60,11 +61,13 @@ export async function openEndpoint(
     }
     address = await spoolStdin(session, format);
   } else if (isMongoAddress(address)) {
-    const configured = confSettings(conf, side, settings);
-    address = completeMongoAddress(address, settings, configured);
-    settings = new Map([...configured, ...settings]);
+    settings = new Map([...confSettings(conf, side, settings), ...settings]);
+    address = completeMongoAddress(address, settings, warn);
+    clientFactory = takeSetting(settings, 'mongoclientfactory');
   }
-  const { connection, source } = session.container.open(address);
+  const { connection, source } = clientFactory
+    ? await openWithFactory(session, address, clientFactory)
+    : session.container.open(address);
   if (source === undefined) {
     const advice = isMongoAddress(address)
       ? 'collection. End it in /database.collection'
@@ -72,4 +75,15 @@ export async function openEndpoint(
     throw usageError(`${redact(typed)} names no ${advice}. "tidemark check" lists what is there.`);
   }
   return { address, connection, source, options: Object.fromEntries(settings) };
+}
+
+/** A client factory has no place in an address, so the connector takes it as a property. */
+async function openWithFactory(
+  session: Session,
+  uri: string,
+  mongoClientFactory: string,
+): Promise<Pick<Endpoint, 'connection' | 'source'>> {
+  const { sparkRead } = await import('@tidemark/connector-mongodb');
+  const { connection, source } = sparkRead({ 'connection.uri': uri, mongoClientFactory });
+  return { connection: session.container.adopt(connection), source };
 }

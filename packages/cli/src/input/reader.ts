@@ -1,5 +1,6 @@
+import type { Files } from '@tidemark/connector-files';
 import { hasHooks } from '@tidemark/hooks';
-import type { DBReaderOptions } from '@tidemark/sdk';
+import type { Connection, DBReaderOptions } from '@tidemark/sdk';
 import type { ReadFlags } from '../flags.js';
 import { usageError } from '../usage.js';
 import { filterFlag, flagText, pipelineFlag } from './arguments.js';
@@ -34,15 +35,28 @@ export async function readerOptions(
   };
 }
 
+/** Files hold documents or columns by their format, so their connection is asked about each name. */
+export function holdsDocuments(
+  connection: Connection & Partial<Pick<Files, 'holdsDocuments'>>,
+  name: string,
+  options?: object,
+): boolean {
+  return (
+    connection.capabilities.documents === true &&
+    (connection.holdsDocuments?.(name, { ...options }) ?? true)
+  );
+}
+
 /** Whether the source holds documents, and nothing about the read asks for a table. */
 export function canReadWhole({
   connection,
+  source,
   columns,
   schema,
   options = {},
 }: DBReaderOptions): boolean {
   return (
-    connection.capabilities.documents === true &&
+    holdsDocuments(connection, source, options) &&
     columns === undefined &&
     schema === undefined &&
     !Object.keys(options).some((key) => TABLE_OPTIONS.test(bareKey(key))) &&

@@ -18,7 +18,8 @@ export function flagSettings(side: Side, pairs: readonly string[] = []): Setting
   for (const pair of pairs) {
     const [, key, value] = /^\s*([^=\s]+)\s*=(.*)$/s.exec(pair) ?? [];
     if (!key) throw usageError(`--${side} takes KEY=VALUE, not ${JSON.stringify(pair)}.`);
-    if (settings.has(key)) throw usageError(`--${side} sets ${key} twice. Keep one.`);
+    if ([...settings.keys()].some((earlier) => bareKey(earlier) === bareKey(key)))
+      throw usageError(`--${side} sets ${key} twice. Keep one.`);
     if (isForOtherSide(key, side))
       throw usageError(`${key} is not a ${side} option. Move it out of --${side}.`);
     settings.set(key, value);

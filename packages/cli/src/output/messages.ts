@@ -21,6 +21,10 @@ export function note(line: string): void {
   process.stderr.write(`${isInteractive() ? CLEAR_LINE : ''}${printable(redact(line))}\n`);
 }
 
+export function warn(message: string): void {
+  note(`Warning: ${message}`);
+}
+
 /** Writes data to stdout, and waits until it has been taken. */
 export function print(data: string | Uint8Array): Promise<void> {
   return new Promise((resolve, reject) => {

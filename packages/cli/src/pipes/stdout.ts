@@ -37,6 +37,11 @@ export class StandardOutput extends Connection {
     throw new TidemarkError('UNSUPPORTED', 'Standard output cannot be read.');
   }
 
+  /** Every option of a JSON or BSON write is about how columns become values. */
+  holdsDocuments(_name: string, options: object = {}): boolean {
+    return Object.keys(options).length === 0;
+  }
+
   /** Any options are the files connector's, which checks them in `writer`. */
   override prepareWrite(request: WriteRequest): WriteRequest {
     return request;
