@@ -1,4 +1,6 @@
+import { execFileSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
+import { relative } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { defineConfig, type Options } from 'tsup';
 
@@ -27,6 +29,22 @@ const programs: Record<string, string> = manifest.bin
   ? { cli: root('packages/cli/src/index.ts') }
   : {};
 
+/** Bundling declarations that tsc has written is several times as fast as bundling sources. */
+function bundledTypes(): Options['dts'] {
+  if (process.env.TIDEMARK_SKIP_TYPES || Object.keys(publicEntries).length === 0) return false;
+  const tsc = root('node_modules/typescript/bin/tsc');
+  const project = root('tools/tsconfig.declarations.json');
+  execFileSync(process.execPath, [tsc, '--project', project], { stdio: ['ignore', 2, 2] });
+  const declared = (source: string): string =>
+    root(`.cache/declarations/${relative(root('.'), source).replace(/\.ts$/, '.d.ts')}`);
+  const entry = Object.entries(publicEntries).map(([name, source]) => [name, declared(source)]);
+  const names = Object.entries(paths).map(([name, [source]]) => [name, [declared(root(source))]]);
+  return {
+    entry: Object.fromEntries(entry),
+    compilerOptions: { paths: Object.fromEntries(names) },
+  };
+}
+
 const shared: Options = {
   tsconfig: root('tsconfig.json'),
   target: 'node20',
@@ -41,5 +59,5 @@ export default defineConfig({
   entry: { ...publicEntries, ...programs },
   format: ['esm', 'cjs'],
   clean: true,
-  dts: process.env.TIDEMARK_SKIP_TYPES ? false : { entry: publicEntries },
+  dts: bundledTypes(),
 });

@@ -6,6 +6,7 @@ const checks = [
   ['types', 'tsc'],
   ['format', 'prettier --check --cache --log-level warn .'],
   ['imports', 'tsx tools/check-imports.ts'],
+  ['api', 'tsx tools/api-report.ts'],
 ];
 
 async function drain() {

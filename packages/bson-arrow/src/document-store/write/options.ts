@@ -34,7 +34,7 @@ export interface DocumentWriteOptions {
     metaField?: string;
     granularity?: 'seconds' | 'minutes' | 'hours';
   };
-  /** Overrides the write concern of the URI. */
+  /** A setting in the URI wins over the same one here, with a warning. */
   writeConcern?: { w?: number | string; journal?: boolean; wTimeoutMS?: number };
   /** Shown in the server's log and profiler. */
   comment?: string;

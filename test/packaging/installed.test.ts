@@ -1,0 +1,96 @@
+import { readdirSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { BSON, Double, Int32, Long } from 'mongodb';
+import { beforeAll, describe, expect, test } from 'vitest';
+import { useDatabase } from '../support/database.js';
+import { packTidemark, ROOT, runOutside } from '../support/packed.js';
+import { python } from '../support/python.js';
+import { sharedData } from '../support/shared-data.js';
+import { commitWorkingTree, install, ORDERS, runJob, useScratch } from './project.js';
+
+const { db, uri } = useDatabase();
+const scratch = useScratch();
+const projects = { packed: scratch('packed'), git: scratch('git') };
+const samples = sharedData('samples');
+
+const stored = (name: string) =>
+  db.collection(name).find({}, { promoteValues: false }).sort({ _id: 1 }).toArray();
+const canonical = (value: unknown) => BSON.EJSON.stringify(value, { relaxed: false });
+
+beforeAll(async () => {
+  await Promise.all([
+    packTidemark(scratch('archive')).then((file) => install(projects.packed, file)),
+    commitWorkingTree(scratch('repository')).then((url) => install(projects.git, url)),
+  ]);
+}, 600_000);
+
+describe.each(['packed', 'git'] as const)('installed from %s', (route) => {
+  test.each(['esm', 'cjs'] as const)('the %s build runs the main job', async (format) => {
+    const name = `${route}_${format}`;
+    const entries = ['tidemark', 'tidemark/mongodb', 'tidemark/files'] as [string, string, string];
+    expect(await runJob(projects[route], { format, entries, uri, name })).toEqual([2, 2, 2, 2]);
+    expect((await stored(`${name}_last`)).map(canonical)).toEqual(ORDERS);
+  });
+
+  test('the command and the types are there', async () => {
+    const { stdout } = await runOutside(projects[route], 'npx', '--no', '--', 'tidemark', '--help');
+    expect(stdout).toContain('copy');
+    expect(readdirSync(join(projects[route], 'node_modules/tidemark/dist'))).toContain(
+      'index.d.ts',
+    );
+  });
+});
+
+test('every entry gives the same names as ESM and as CommonJS', async () => {
+  const { exports } = JSON.parse(readFileSync(join(ROOT, 'package.json'), 'utf8'));
+  const entries = Object.keys(exports).filter((entry) => entry !== './package.json');
+  const script = `(async () => {
+    const names = {};
+    for (const entry of process.argv.slice(1))
+      names[entry] = [await import(entry), require(entry)].map((api) => Object.keys(api).sort());
+    console.log(JSON.stringify(names));
+  })()`;
+  const specifiers = entries.map((entry) => `tidemark${entry.slice(1)}`);
+  const { stdout } = await runOutside(projects.packed, 'node', '-e', script, ...specifiers);
+  const names = Object.entries<[string[], string[]]>(JSON.parse(stdout));
+  expect(names.map(([entry]) => entry)).toEqual(specifiers);
+  for (const [entry, [esm, cjs]] of names) expect(cjs, entry).toEqual(esm);
+});
+
+/** `value` with the three differences that Arrow makes, as far as `after` shows them. */
+function allowing(value, after): unknown {
+  if (Array.isArray(value)) return value.map((item, at) => allowing(item, after?.[at]));
+  if (value?.constructor === Object) {
+    const keys = Object.keys(value).filter((key) => value[key] !== null);
+    return Object.fromEntries(keys.sort().map((key) => [key, allowing(value[key], after?.[key])]));
+  }
+  const integer = value instanceof Int32 || value instanceof Long;
+  return integer && after instanceof Double ? new Double(Number(value)) : value;
+}
+
+test.skipIf(!samples).each(samples ? readdirSync(samples) : ['none'])(
+  'the installed command takes %s to MongoDB, to Arrow and back',
+  async (file) => {
+    const name = file.replace('.json', '');
+    const [first, arrow, last] = [`${uri}.${name}`, `${name}.arrow`, `${uri}.${name}_back`];
+    const command = join(projects.packed, 'node_modules/.bin/tidemark');
+    await runOutside(projects.packed, command, 'copy', join(samples!, file), first);
+    await runOutside(projects.packed, command, 'copy', first, arrow);
+    await runOutside(projects.packed, command, 'copy', arrow, last);
+
+    const lines = readFileSync(join(samples!, file), 'utf8').trim().split('\n');
+    const validated = await python(
+      `import sys, pyarrow as pa
+table = pa.ipc.open_file(sys.argv[1]).read_all()
+table.validate(full=True)
+print(table.num_rows)`,
+      join(projects.packed, arrow),
+    );
+    expect(validated).toBe(lines.length);
+    const [before, after] = [await stored(name), await stored(`${name}_back`)];
+    const parsed = lines.map((line) => JSON.stringify(BSON.EJSON.parse(line)));
+    const relaxed = before.map((doc) => JSON.stringify(BSON.EJSON.parse(canonical(doc))));
+    expect(relaxed.sort()).toEqual(parsed.sort());
+    expect(canonical(allowing(after, after))).toBe(canonical(allowing(before, after)));
+  },
+);

@@ -1,0 +1,58 @@
+// Compares the built package's types with api/tidemark.api.md, or with --write rewrites that file.
+import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { resolve } from 'node:path';
+import { Extractor, ExtractorConfig } from '@microsoft/api-extractor';
+
+const REPORT = 'api/tidemark.api.md';
+const SCRATCH = resolve('.cache/api');
+const write = process.argv.includes('--write');
+
+/** One module with a namespace for each entry, so that the report shows each declaration once. */
+function writeEntryPoint(): string {
+  const manifest = JSON.parse(readFileSync('package.json', 'utf8')) as {
+    exports: Record<string, string | { import: { default: string } }>;
+  };
+  const lines = Object.entries(manifest.exports).flatMap(([subpath, files]) => {
+    if (typeof files === 'string') return [];
+    const name = `tidemark${subpath.slice(1)}`.replace(/\W/g, '_');
+    return [`import * as ${name} from '../.${files.import.default}';`, `export { ${name} };`];
+  });
+  const path = resolve(SCRATCH, 'entries.d.ts');
+  writeFileSync(path, lines.join('\n'));
+  return path;
+}
+
+mkdirSync(SCRATCH, { recursive: true });
+mkdirSync('api', { recursive: true });
+const entryPoint = writeEntryPoint();
+const config = ExtractorConfig.prepare({
+  configObjectFullPath: undefined,
+  packageJsonFullPath: resolve('package.json'),
+  configObject: {
+    projectFolder: resolve('.'),
+    mainEntryPointFilePath: entryPoint,
+    newlineKind: 'lf',
+    compiler: { overrideTsconfig: { extends: './tsconfig.base.json', files: [entryPoint] } },
+    apiReport: {
+      enabled: true,
+      reportFolder: resolve('api'),
+      reportTempFolder: SCRATCH,
+      includeForgottenExports: true,
+    },
+  },
+});
+const result = Extractor.invoke(config, {
+  localBuild: write,
+  printApiReportDiff: !write,
+  messageCallback(message) {
+    if (message.logLevel === 'info') message.handled = true;
+  },
+});
+
+const declarations = readFileSync(resolve(SCRATCH, 'tidemark.api.md'), 'utf8').split('\n');
+const untyped = declarations.filter((line) => /\bany\b/.test(line.replace(/'[^']*'|\/\/.*/g, '')));
+for (const line of untyped) console.error(`The public API has an any: ${line.trim()}`);
+if (result.apiReportChanged && !write) {
+  console.error(`The public API differs from ${REPORT}. If that is meant, run: npm run api`);
+}
+if (!result.succeeded || untyped.length > 0) process.exitCode = 1;
