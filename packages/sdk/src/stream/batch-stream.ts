@@ -192,6 +192,13 @@ function checkBatch(batch: unknown, expected: Schema | undefined): Schema {
       'A reader, hook or transform gave something that is not an Arrow RecordBatch.',
     );
   }
+  if (batch.data.children.length > batch.schema.fields.length) {
+    // In apache-arrow 21, `select` leaves columns at their old positions, under the wrong names.
+    throw new TidemarkError(
+      'SCHEMA_MISMATCH',
+      "A batch has more columns than its schema, as after Arrow's RecordBatch.select(), which loses values. Use selectAt().",
+    );
+  }
   const difference = expected && schemaDifference(expected, batch.schema);
   if (!difference) return expected ?? batch.schema;
   throw new TidemarkError(
