@@ -1,6 +1,8 @@
 import { checkChoice, checkOptions } from '../options.js';
 import { checkConnection, type Connection } from '../ports/connection.js';
+import { filterChecks } from './checks/filters.js';
 import { lifetimeChecks } from './checks/lifetime.js';
+import { markChecks } from './checks/marks.js';
 import { partitionChecks } from './checks/partitions.js';
 import { readingChecks } from './checks/reading.js';
 import { replayChecks } from './checks/replays.js';
@@ -27,6 +29,8 @@ const KEYS: readonly (keyof ConnectorSuiteOptions)[] = [
 const CHECKS = [
   ...lifetimeChecks,
   ...readingChecks,
+  ...filterChecks,
+  ...markChecks,
   ...partitionChecks,
   ...writingChecks,
   ...replayChecks,

@@ -30,6 +30,7 @@ export function numbered(from: number, to: number): Sample {
 }
 
 export const STANDARD = numbered(1, 60);
+export const ABOVE_20 = numbered(21, 60).rows;
 export const EMPTY = numbered(1, 0);
 
 function columns(names: string[], type: DataType, values: unknown[]): Sample {
@@ -61,7 +62,8 @@ export const AWKWARD = {
   struct: typed(point, { x: 1, tag: 'a' }, { x: null, tag: 'b' }),
   'list of structs': typed(new List(field('item', point)), [], [{ x: 1, tag: null }, null]),
   'names with punctuation': named('two words', 'select', 'quo"te', "it's", 'größe', '1', 'a;--'),
-  'names with dots and dollars': named('a.b', '$price'),
+  'names with a dot': named('a.b'),
+  'names with a dollar': named('$price'),
   'names that differ by case': named('name', 'Name'),
   'names from Object.prototype': named('__proto__', 'constructor', 'toString'),
 };

@@ -1,6 +1,7 @@
 import { hook } from '@tidemark/hooks';
+import { selectColumns } from '../../arrow/project.js';
 import { isTidemarkError } from '../../errors.js';
-import { createContainer } from '../../plugins/container.js';
+import { checkPlugin, schemeOf } from '../../plugins/plugin.js';
 import { expectEqual, expectFailure, expectRows, expectThat } from '../expectations.js';
 import type { Check } from '../runner.js';
 import { STANDARD } from '../samples.js';
@@ -96,7 +97,7 @@ export const lifetimeChecks: Check<Trial>[] = [
       hook(connection, 'write', { before: ({ slot }) => void calls.push(slot) });
       hook(connection, 'read', {
         before: ({ slot }) => void calls.push(slot),
-        after: (stream) => stream.map((batch) => batch.select(['id'])),
+        after: (stream) => stream.map((batch) => selectColumns(batch, ['id'])),
       });
       const ids = STANDARD.rows.map(({ id }) => ({ id, n: null, label: null }));
       expectRows('A read whose hook keeps only "id"', await trial.read(source), ids);
@@ -112,9 +113,14 @@ export const lifetimeChecks: Check<Trial>[] = [
     async run(trial) {
       const address = trial.connection.address(await trial.seed(STANDARD));
       expectThat(address, 'The connection gives no address.');
-      const container = createContainer({ plugins: [trial.options.plugin!] });
+      // With no container, as jest cannot load inversify from CommonJS.
+      const { plugin } = trial.options;
+      checkPlugin(plugin);
+      const scheme = schemeOf(address);
+      const factory = plugin.connectors?.find(({ schemes }) => schemes.includes(scheme));
+      expectThat(factory, `The plugin does not claim the address's scheme, "${scheme}".`);
+      const { connection, source } = factory.open(address);
       try {
-        const { connection, source } = container.open(address);
         expectThat(source, 'The plugin finds no source in the address.');
         expectRows(
           'The reopened source',
@@ -122,7 +128,7 @@ export const lifetimeChecks: Check<Trial>[] = [
           STANDARD.rows,
         );
       } finally {
-        await container.dispose();
+        await connection.close();
       }
     },
   },

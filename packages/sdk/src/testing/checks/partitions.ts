@@ -3,7 +3,7 @@ import type { Partition } from '../../ports/partitioner.js';
 import type { ReadRequest } from '../../ports/reader.js';
 import { expectEqual, expectRows, expectThat } from '../expectations.js';
 import type { Check } from '../runner.js';
-import { EMPTY, numbered, STANDARD } from '../samples.js';
+import { ABOVE_20, EMPTY, numbered, STANDARD } from '../samples.js';
 import type { Trial } from '../trial.js';
 
 /** Reads each partition as a worker would: from its JSON. Gives the number of partitions. */
@@ -45,7 +45,7 @@ export const partitionChecks: Check<Trial>[] = [
           `The partitioning ${JSON.stringify(options)} does not split 60 rows.`,
         );
         if (where === undefined) continue;
-        await expectCover(trial, { source, options, where }, numbered(21, 60).rows);
+        await expectCover(trial, { source, options, where }, ABOVE_20);
       }
     },
   },

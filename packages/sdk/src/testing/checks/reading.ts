@@ -116,7 +116,8 @@ export const readingChecks: Check<Trial>[] = [
       if (!trial.connection.capabilities.write) return;
       const target = trial.newName();
       await trial.write(target, stream, { ifExists: trial.creating });
-      await trial.expectHolds('A copy of whole documents', target, STANDARD);
+      const copy = await trial.read(target, { schema: 'document' });
+      expectRows('A copy of whole documents', copy, await stream.toArray());
     },
   },
   ...(Object.keys(AWKWARD) as AwkwardCase[]).map(awkwardCheck),

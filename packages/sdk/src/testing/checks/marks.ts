@@ -1,0 +1,64 @@
+import type { Row } from '../../arrow/values.js';
+import { DBReader } from '../../jobs/db-reader.js';
+import type { HWMRecord } from '../../marks/record.js';
+import { HWMStore } from '../../ports/hwm-store.js';
+import { IncrementalBatchStrategy, IncrementalStrategy } from '../../strategies/incremental.js';
+import { expectRows } from '../expectations.js';
+import type { Check } from '../runner.js';
+import { ABOVE_20, STANDARD } from '../samples.js';
+import type { Trial } from '../trial.js';
+
+/** Holds the mark of one run. */
+class ScratchStore extends HWMStore {
+  private saved: HWMRecord | undefined;
+
+  protected async load(): Promise<unknown> {
+    return this.saved;
+  }
+  protected async save(record: HWMRecord, expected: string | undefined): Promise<boolean> {
+    if (this.saved?.revision !== expected) return false;
+    this.saved = record;
+    return true;
+  }
+  protected async remove(): Promise<boolean> {
+    const had = this.saved !== undefined;
+    this.saved = undefined;
+    return had;
+  }
+  protected async names(): Promise<string[]> {
+    return this.saved ? [this.saved.name] : [];
+  }
+}
+
+async function rowsOfRun(
+  strategy: IncrementalStrategy | IncrementalBatchStrategy,
+  reader: DBReader,
+): Promise<Row[]> {
+  const rows: Row[] = [];
+  await strategy.run(reader, async (window) => void rows.push(...(await window.read().toArray())));
+  return rows;
+}
+
+export const markChecks: Check<Trial>[] = [
+  {
+    title: 'gives an incremental job each row once',
+    mend: 'Apply request.range with its inclusive and missing flags, and give exact markBounds(). Otherwise remove the markBounds capability.',
+    async run(trial) {
+      const { connection } = trial;
+      const source = await trial.seed(STANDARD);
+      const stepped = new IncrementalBatchStrategy({ store: new ScratchStore(), step: 15 });
+      const byId = new DBReader({
+        connection,
+        source,
+        hwm: { name: 'id', field: 'id', initial: 20 },
+      });
+      expectRows('Windows of 15 above a mark of 20', await rowsOfRun(stepped, byId), ABOVE_20);
+      expectRows('A second run', await rowsOfRun(stepped, byId), []);
+
+      const whole = new IncrementalStrategy({ store: new ScratchStore() });
+      const byN = new DBReader({ connection, source, hwm: { name: 'n', field: 'n' } });
+      expectRows('A mark with nulls and ties', await rowsOfRun(whole, byN), STANDARD.rows);
+      expectRows('A second run on it', await rowsOfRun(whole, byN), []);
+    },
+  },
+];

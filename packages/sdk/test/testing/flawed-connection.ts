@@ -1,0 +1,162 @@
+import type { RecordBatch, Schema } from 'apache-arrow';
+import { batchFromRows, Connection, rowsOf, TidemarkError } from '@tidemark/sdk';
+import type { Capabilities, Expression, Partitioner, Reader, ReadRequest } from '@tidemark/sdk';
+import type { Row, Writer, WriterRequest } from '@tidemark/sdk';
+
+export type Flaw =
+  | 'drops a row at a partition edge'
+  | 'doubles a row at a partition edge'
+  | 'has no partition for null keys'
+  | 'ignores a filter that it declared'
+  | 'limits before it filters'
+  | 'pushes gte down as gt'
+  | 'claims a query step that it does not run'
+  | 'loses the last short batch'
+  | 'fails on an empty source'
+  | 'leaks a cursor on an early exit'
+  | 'rounds 64-bit integers'
+  | 'turns empty text into null'
+  | 'takes any option'
+  | 'hides its read from hooks'
+  | 'hangs in check'
+  | 'publishes on abort'
+  | 'publishes before the commit'
+  | 'empties the target before a replace commits'
+  | 'appends where it should replace'
+  | 'overwrites a target that it should refuse'
+  | 'doubles a replayed commit';
+
+interface Stored {
+  schema: Schema;
+  commits: Map<string, Row[]>;
+}
+
+/** Tables in memory. It is a correct connector, but for the one flaw that it is given. */
+export class FlawedConnection extends Connection {
+  override readonly capabilities: Capabilities;
+  cursors = 0;
+  private readonly tables = new Map<string, Stored>();
+
+  constructor(private readonly flaw?: Flaw) {
+    super();
+    this.capabilities = {
+      where: true,
+      filter: true,
+      limit: true,
+      query: true,
+      write: { ifExists: ['append', 'replace', 'error'], atomic: true, idempotent: true },
+    };
+    if (flaw === 'takes any option') this.prepareRead = (request) => request;
+    if (flaw === 'hides its read from hooks') {
+      const other = Object.assign(new FlawedConnection(), { tables: this.tables });
+      this.read = (request) => other.read(request);
+    }
+  }
+
+  reader(source: string): Reader {
+    const read = (request: ReadRequest, schema: Schema) => this.batches(request, schema);
+    return {
+      schema: () => this.table(source).schema,
+      read,
+      pushdown: (_request, [first]) => ({
+        steps:
+          this.flaw === 'claims a query step that it does not run' && first?.kind === 'sort'
+            ? 1
+            : 0,
+        read: async function* (request) {
+          yield* read(request, request.resolvedSchema!);
+        },
+      }),
+    };
+  }
+
+  override partitioner(): Partitioner {
+    const ranges = [{ below: 0 }, { from: 0 }];
+    const nulls = this.flaw === 'has no partition for null keys' ? [] : [{ nulls: true }];
+    return { partitions: () => [...ranges, ...nulls] };
+  }
+
+  override writer({ target, ifExists, commitKey }: WriterRequest): Writer {
+    const { flaw, tables } = this;
+    const old = tables.get(target);
+    if (old && ifExists === 'error' && flaw !== 'overwrites a target that it should refuse') {
+      throw new TidemarkError('TARGET_EXISTS', `"${target}" exists.`);
+    }
+    if (ifExists === 'replace' && flaw === 'empties the target before a replace commits') {
+      tables.delete(target);
+    }
+    const appends =
+      ifExists === 'append' ||
+      (ifExists === 'replace' && flaw === 'appends where it should replace');
+    const key = flaw === 'doubles a replayed commit' ? `${old?.commits.size}` : commitKey;
+    const rows: Row[] = [];
+    let schema: Schema | undefined;
+    const publish = (): void => {
+      const commits = new Map(appends ? old?.commits : []).set(key, rows);
+      if (schema) tables.set(target, { schema, commits });
+    };
+    return {
+      write(batch) {
+        schema = batch.schema;
+        rows.push(...rowsOf(batch));
+        if (flaw === 'publishes before the commit') publish();
+      },
+      commit: publish,
+      abort: () => (flaw === 'publishes on abort' ? publish() : undefined),
+    };
+  }
+
+  protected override async ping(): Promise<void> {
+    if (this.flaw === 'hangs in check') await new Promise(() => {});
+  }
+
+  private table(source: string): Stored {
+    const table = this.tables.get(source);
+    if (!table) throw new TidemarkError('SOURCE_NOT_FOUND', `No "${source}".`);
+    return table;
+  }
+
+  private inPartition({ n }: Row, { partition = {} }: ReadRequest): boolean {
+    const { flaw } = this;
+    if (Object.keys(partition).length === 0) return true;
+    if (n === null || partition.nulls) return n === null && !!partition.nulls;
+    if (n === 0 && flaw === 'drops a row at a partition edge') return false;
+    if (n === 0 && flaw === 'doubles a row at a partition edge') return true;
+    return 'below' in partition === Number(n) < 0;
+  }
+
+  /** Of portable filters it knows only `id >= constant`. */
+  private passes(row: Row, filter: Expression | undefined): boolean {
+    if (filter?.op !== 'gte') return true;
+    const [, bound] = filter.args;
+    if (bound?.op !== 'literal') return true;
+    const difference = Number(row.id) - Number(bound.value);
+    return this.flaw === 'pushes gte down as gt' ? difference > 0 : difference >= 0;
+  }
+
+  private altered(value: unknown): unknown {
+    if (this.flaw === 'turns empty text into null' && value === '') return null;
+    const rounds = this.flaw === 'rounds 64-bit integers' && typeof value === 'bigint';
+    return rounds ? BigInt.asIntN(64, BigInt(Number(value))) : value;
+  }
+
+  private *batches(request: ReadRequest, schema: Schema): Generator<RecordBatch> {
+    const { flaw } = this;
+    const { source, filter, limit } = request;
+    const where = flaw === 'ignores a filter that it declared' ? undefined : request.where;
+    const all = [...this.table(source).commits.values()].flat();
+    if (flaw === 'fails on an empty source' && all.length === 0) throw new Error('No first row.');
+    const rows = (flaw === 'limits before it filters' ? all.slice(0, limit) : all)
+      .filter((row) => (where as ((row: Row) => boolean) | undefined)?.(row) ?? true)
+      .filter((row) => this.inPartition(row, request) && this.passes(row, filter))
+      .slice(0, limit)
+      .map((row) => Object.fromEntries(Object.entries(row).map(([k, v]) => [k, this.altered(v)])));
+    this.cursors++;
+    try {
+      while (rows.length >= 25) yield batchFromRows(rows.splice(0, 25), schema);
+      if (flaw !== 'loses the last short batch') yield batchFromRows(rows.splice(0), schema);
+    } finally {
+      if (flaw !== 'leaks a cursor on an early exit' || rows.length === 0) this.cursors--;
+    }
+  }
+}
