@@ -4,6 +4,7 @@ import { Command } from 'commander';
 import {
   collect,
   type CommonFlags,
+  once,
   wholeNumber,
   withCommonFlags,
   withReadFlags,
@@ -100,6 +101,26 @@ function addCheck(program: Command): void {
     );
 }
 
+function addNewConnector(program: Command): void {
+  program
+    .command('new-connector')
+    .description('write a working connector package, with the conformance suite wired in')
+    .argument('<name>', 'its address scheme, such as my-store')
+    .option('--dir <folder>', 'where to write it (default: the name)', once)
+    .option(
+      '--tidemark <source>',
+      'the git URL or packed file that it installs Tidemark from',
+      once,
+    )
+    .option('--json', 'print the result as JSON')
+    .addHelpText('after', examples('new-connector my-store'))
+    .action((name, flags) =>
+      run(flags, async () =>
+        (await import('./commands/new-connector.js')).newConnector(name, flags),
+      ),
+    );
+}
+
 /** Commander repeats what was typed, which may be an address with its password. */
 function usageLine(message: string): string {
   const line = message
@@ -134,5 +155,6 @@ export function createProgram(): Command {
   addSchema(program);
   addCheck(program);
   addHwm(program, run);
+  addNewConnector(program);
   return program;
 }
