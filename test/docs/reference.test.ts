@@ -1,0 +1,54 @@
+import { existsSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { expect, test } from 'vitest';
+import { REFUSED } from '../../packages/connector-memory/src/refusals.js';
+import { ROOT } from '../support/packed.js';
+import { PAGES, textOf } from './pages.js';
+
+const matches = (text: string, pattern: RegExp) => [...text.matchAll(pattern)].map(([, it]) => it);
+const firstCells = (page: string) => matches(textOf(page), /^\| `([\w.]+)`/gm);
+
+test('the errors page lists every code', () => {
+  const codes = matches(textOf('packages/sdk/src/errors.ts'), /^ {2}\| '(\w+)'/gm);
+  expect(firstCells('docs/errors.md')).toEqual(codes);
+});
+
+test('the options page lists every read and write option', () => {
+  const source = ['options/read-options.ts', 'write/options.ts']
+    .map((file) => textOf(`packages/bson-arrow/src/document-store/${file}`))
+    .flatMap((text) => matches(text, /^export interface Document\w+Options \{(.*?)^\}/gms));
+  const listed = firstCells('docs/options.md').map((name) => name.split('.')[0]);
+  expect(new Set(listed)).toEqual(new Set(matches(source.join(''), /^ {2}(\w+)\?:/gm)));
+});
+
+test('the memory page lists the operators that only the adapter refuses', () => {
+  const { 'update operator': _, ...refused } = REFUSED;
+  const refusedByBoth = ['$changeStream', '$merge', '$out'];
+  const listed = [...matches(textOf('docs/memory.md'), /`(\$\w+)`/g), ...refusedByBoth];
+  expect(listed).toEqual(expect.arrayContaining(Object.values(refused).flat()));
+});
+
+test('every link leads to a file and a heading', () => {
+  const anchors = (file: string) =>
+    matches(textOf(file), /^#+ (.*)/gm).map((title) =>
+      title
+        .toLowerCase()
+        .replace(/[^\w -]/g, '')
+        .replaceAll(' ', '-'),
+    );
+  const broken = PAGES.flatMap((page) =>
+    matches(textOf(page), /\]\((?!https?:)([^)\s]+)\)/g)
+      .filter((link) => {
+        const [path, anchor] = link.split('#');
+        const file = path ? join(dirname(page), path) : page;
+        return !existsSync(join(ROOT, file)) || (anchor && !anchors(file).includes(anchor));
+      })
+      .map((link) => `${page}: ${link}`),
+  );
+  expect(broken).toEqual([]);
+});
+
+test('the README links every page', () => {
+  const linked = matches(textOf('README.md'), /\]\(([^)#]+)/g);
+  expect(PAGES.filter((page) => !linked.includes(page))).toEqual(['README.md']);
+});
