@@ -2,34 +2,63 @@
 import { readdirSync } from 'node:fs';
 import { parseArgs } from 'node:util';
 import { Bench, type Suite } from './harness/bench.js';
-import { isMet } from './harness/format.js';
+import { writePage } from './report/page.js';
+import { tally } from './report/tables.js';
 
-/** Suites that run only when they are named. */
-const ON_REQUEST = ['kill'];
+/** The order of the report. Any other suite follows these. */
+const FIRST = ['read', 'parquet', 'write', 'json-lines', 'partitions', 'scaling', 'memory'];
+/** A suite that runs only when it is named. */
+const APART = 'kill';
 
-const known = readdirSync(new URL('.', import.meta.url))
-  .filter((file) => file.endsWith('.ts') && file !== 'run.ts')
-  .map((file) => file.slice(0, -'.ts'.length));
+const files = readdirSync(new URL('.', import.meta.url)).filter((file) => file.endsWith('.ts'));
+const known = [...new Set([...FIRST, ...files.map((file) => file.slice(0, -'.ts'.length))])].filter(
+  (name) => name !== 'run',
+);
 
-const { values, positionals } = parseArgs({
-  allowPositionals: true,
-  options: { scale: { type: 'string', default: '1' }, runs: { type: 'string', default: '3' } },
-});
-const [scale, runs] = [Number(values.scale), Number(values.runs)];
-const names = positionals.length ? positionals : known.filter((name) => !ON_REQUEST.includes(name));
-if (!(scale > 0 && runs >= 1) || names.some((name) => !known.includes(name))) {
-  console.error(`Usage: npm run bench -- [${known.join('|')}]... [--scale 1] [--runs 3]`);
+function refuse(problem: string): never {
+  console.error(`${problem}\nUsage: npm run bench -- [SUITE...] [--scale 1] [--runs 3] [--write]`);
+  console.error(`Suites: ${known.join(', ')}`);
   process.exit(2);
 }
 
-const bench = new Bench(scale, runs);
-try {
-  for (const name of names) {
-    const suite = (await import(`./${name}.js`)) as { default: Suite };
-    await suite.default(bench);
+function parse(): { named: string[]; scale: number; runs: number; write: boolean } {
+  try {
+    const { values, positionals } = parseArgs({
+      allowPositionals: true,
+      options: {
+        scale: { type: 'string', default: '1' },
+        runs: { type: 'string', default: '3' },
+        write: { type: 'boolean', default: false },
+      },
+    });
+    return { named: positionals, scale: +values.scale, runs: +values.runs, write: values.write };
+  } catch (error) {
+    refuse((error as Error).message);
   }
-} finally {
-  await bench.close();
 }
-const goals = bench.jobs.flatMap((job) => job.goals);
-console.log(`\n${goals.filter(isMet).length} of ${goals.length} goals met.`);
+
+const { named, scale, runs, write } = parse();
+for (const name of named) if (!known.includes(name)) refuse(`There is no suite "${name}".`);
+if (!(scale > 0 && scale < Infinity)) refuse('--scale takes a number above 0.');
+if (!(Number.isInteger(runs) && runs > 0)) refuse('--runs takes a whole number above 0.');
+if (write && named.some((name) => name !== APART))
+  refuse(`--write takes the full run, or "${APART}" alone.`);
+
+const bench = new Bench(scale, runs);
+for (const signal of ['SIGINT', 'SIGTERM'])
+  process.once(signal, () => void bench.close().finally(() => process.exit(1)));
+
+for (const name of named.length > 0 ? named : known.filter((name) => name !== APART)) {
+  try {
+    await ((await import(`./${name}.js`)) as { default: Suite }).default(bench);
+  } catch (error) {
+    // The other suites' minutes are not thrown away, and the report shows the gap.
+    console.error(error);
+    bench.job(`The suite \`${name}\``);
+    bench.goal('failures', 1, { atMost: 0 }, '');
+    process.exitCode = 1;
+  }
+}
+await bench.close();
+console.log(`\n${tally(bench.jobs)} The run took ${Math.round(process.uptime())} s.`);
+if (write) await writePage(bench, `npm run bench -- ${process.argv.slice(2).join(' ')}`, named[0]);

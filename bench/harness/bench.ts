@@ -47,7 +47,9 @@ export class Bench {
     readonly scale: number,
     readonly runs: number,
     private readonly print: (line: string) => void = console.log,
-  ) {}
+  ) {
+    process.once('exit', () => rmSync(this.folder, { recursive: true, force: true }));
+  }
 
   /** A count of rows or rounds at this run's scale. */
   scaled(count: number): number {
@@ -117,7 +119,6 @@ export class Bench {
   }
 
   async close(): Promise<void> {
-    rmSync(this.folder, { recursive: true, force: true });
     const server = await this.server;
     await server?.db.client.close();
     await server?.mongod.stop();

@@ -3,7 +3,7 @@ import { writeSync } from 'node:fs';
 import { peakBytes } from './peak.js';
 import type { Sample, Stopwatch } from './types.js';
 
-type Entry = (input: unknown, watch: Stopwatch) => Promise<string | undefined>;
+type Entry = (input: unknown, watch: Stopwatch) => Promise<string | void>;
 
 const [module, name, input, verify] = process.argv.slice(2) as [string, string, string, string];
 const entry = ((await import(module)) as Record<string, Entry>)[name];
