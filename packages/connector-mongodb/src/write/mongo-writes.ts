@@ -28,16 +28,19 @@ const RETRY_DELAYS_MS = [100, 1000];
 const codeOf = (error: unknown): unknown => (error as { code?: unknown }).code;
 
 /** `db.command` does not inherit the write concern of the URI, so it is merged in here. */
-function writeConcernOf(db: Db, given: WriteConcern): Document {
+function writeConcernOf(db: Db, given: WriteConcern, standalone: boolean): Document {
   const { w, j, wtimeout } = db.writeConcern ?? {};
   const merged = [...Object.entries({ w, j, wtimeout }), ...Object.entries(given ?? {})];
   const writeConcern = Object.fromEntries(merged.filter(([, value]) => value !== undefined));
   // Without an acknowledgement, a refused row would go unnoticed.
   if (writeConcern.w === 0) writeConcern.w = 1;
+  // A replica set journals by default. A standalone server would answer first, and a crash could
+  // then take back rows that a mark has passed.
+  if (standalone && writeConcern.w === undefined) writeConcern.j ??= true;
   return Object.keys(writeConcern).length > 0 ? { writeConcern } : {};
 }
 
-async function send(db: Db, command: WriteCommand): Promise<ServerReply> {
+async function send(db: Db, command: WriteCommand, concern: Document): Promise<ServerReply> {
   const field = STATEMENT_FIELD[command.kind];
   try {
     return await db.command({
@@ -45,7 +48,7 @@ async function send(db: Db, command: WriteCommand): Promise<ServerReply> {
       [field]: documentSequence(db, field, command.statements) ?? driverValues(command.statements),
       ordered: command.ordered,
       ...(command.comment === undefined ? {} : { comment: command.comment }),
-      ...writeConcernOf(db, command.writeConcern),
+      ...concern,
     });
   } catch (error) {
     const { result } = error as { result?: ServerReply };
@@ -66,6 +69,8 @@ function replyOf(reply: ServerReply): WriteReply {
 
 /** MongoDB's write commands, and the collection commands that a staged write needs. */
 export class MongoWrites implements WriteBackend {
+  private standalone: boolean | undefined;
+
   constructor(private readonly database: () => Promise<Db>) {}
 
   /** A command that has been sent is never interrupted, so that its rows can be counted. */
@@ -75,7 +80,8 @@ export class MongoWrites implements WriteBackend {
     for (;;) {
       throwIfAborted(command.signal);
       try {
-        return replyOf(await this.run((db) => send(db, command)));
+        const concern = await this.concern(command.writeConcern);
+        return replyOf(await this.run((db) => send(db, command, concern)));
       } catch (error) {
         if (delays.length === 0 || !isTidemarkError(error) || !error.retryable) throw error;
         await sleep(delays.shift());
@@ -101,13 +107,13 @@ export class MongoWrites implements WriteBackend {
   }
 
   rename(from: string, to: string, overwrite: boolean, concern?: WriteConcern): Promise<boolean> {
-    return this.run((db) =>
+    return this.run(async (db) =>
       unlessExists(
         db.admin().command({
           renameCollection: `${db.databaseName}.${from}`,
           to: `${db.databaseName}.${to}`,
           dropTarget: overwrite,
-          ...writeConcernOf(db, concern),
+          ...(await this.concern(concern)),
         }),
       ),
     );
@@ -129,6 +135,16 @@ export class MongoWrites implements WriteBackend {
     return this.run(async (db) => {
       const [found] = await db.listCollections({ name: collection }, { nameOnly: false }).toArray();
       return found?.info?.uuid?.toString('hex');
+    });
+  }
+
+  private concern(given: WriteConcern): Promise<Document> {
+    return this.run(async (db) => {
+      if (this.standalone === undefined) {
+        const { setName, msg } = await db.command({ hello: 1 });
+        this.standalone = setName === undefined && msg !== 'isdbgrid';
+      }
+      return writeConcernOf(db, given, this.standalone);
     });
   }
 
