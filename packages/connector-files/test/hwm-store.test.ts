@@ -1,7 +1,8 @@
-import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { randomUUID } from 'node:crypto';
+import { linkSync, mkdirSync, readdirSync, readFileSync, utimesSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { resetMark, setMark } from '@tidemark/sdk';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { tempFolder } from '../../../test/support/temp.js';
 import { FileHWMStore } from '../src/marks/file-hwm-store.js';
 
@@ -37,6 +38,53 @@ test.each(['', '{"version":1,"name":"ord', 'null', '{"version":1,"name":"orders"
   },
 );
 
+test.each([
+  ['a byte-order mark', (text: string) => Buffer.from(`\ufeff${text}`)],
+  ['UTF-16', (text: string) => Buffer.from(`\ufeff${text}`, 'utf16le')],
+])('a file that an editor saved with %s keeps its mark', async (_name, save) => {
+  const store = new FileHWMStore({ path: tempFolder() });
+  const file = join(store.path, 'orders.hwm.json');
+  await setMark(store, 'orders', { ...at(0), value: 'Zoë' });
+  const text = readFileSync(file, 'utf8');
+  writeFileSync(file, save(text));
+  expect((await store.get('orders'))?.mark?.value).toBe('Zoë');
+  writeFileSync(file, text, 'latin1');
+  await expect(store.get('orders')).rejects.toMatchObject({ code: 'STATE_DAMAGED' });
+});
+
+test('a save puts a new file in place, and never writes into the old one', async () => {
+  const store = new FileHWMStore({ path: tempFolder() });
+  await setMark(store, 'orders', at(1));
+  const old = join(tempFolder(), 'old');
+  linkSync(join(store.path, 'orders.hwm.json'), old);
+  const before = readFileSync(old, 'utf8');
+  await setMark(store, 'orders', at(2));
+  expect(readFileSync(old, 'utf8')).toBe(before);
+  expect((await store.get('orders'))?.mark?.value).toBe('2');
+});
+
+test('the lock and the draft of a killed process do not stay in the way', async () => {
+  const store = new FileHWMStore({ path: tempFolder() });
+  const file = join(store.path, 'orders.hwm.json');
+  const [lock, draft] = [`${file}.lock`, `${file}.${randomUUID()}.tmp`];
+  mkdirSync(lock);
+  writeFileSync(draft, '{"vers');
+  for (const path of [lock, draft]) utimesSync(path, 0, 0);
+  await setMark(store, 'orders', at(1));
+  expect(readdirSync(store.path)).toEqual(['orders.hwm.json']);
+});
+
+test('history is bounded, and the last save wins when the clock is set back', async () => {
+  const store = new FileHWMStore({ path: tempFolder(), historyLimit: 2 });
+  onTestFinished(() => void vi.useRealTimers());
+  for (const value of [1, 2, 3]) {
+    vi.setSystemTime(Date.UTC(2020 - value, 0));
+    await setMark(store, 'orders', at(value));
+  }
+  expect((await store.get('orders'))?.mark?.value).toBe('3');
+  expect((await store.history('orders')).map(({ mark }) => mark.value)).toEqual(['3', '2']);
+});
+
 test('a newer version is refused', async () => {
   const store = new FileHWMStore({ path: tempFolder() });
   writeFileSync(join(store.path, 'orders.hwm.json'), '{"version":2}');
@@ -52,7 +100,7 @@ test('a path that is a file is an error, not an empty store', async () => {
 describe('importOnETL', () => {
   const entry = (name: string, type: string, value: string, day = '01') =>
     `- description: ''\n  entity: orders\n  expression: seq\n  modified_time: '2025-03-${day}T10:15:30.123456'\n  name: ${name}\n  type: ${type}\n  value: ${value}\n`;
-  function setUp(files: Record<string, string>) {
+  function setUp(files: Record<string, string | Buffer>) {
     const folder = tempFolder();
     for (const [name, text] of Object.entries(files)) writeFileSync(join(folder, name), text);
     return { folder, store: new FileHWMStore({ path: tempFolder() }) };
@@ -66,7 +114,7 @@ describe('importOnETL', () => {
         entry('a', 'column_int', '9007199254740993', '02'),
       'b.yml': entry('b', 'column_datetime', "'2025-03-01T10:15:30.123456+02:00'"),
       'c.yml': entry('c', 'column_datetime', "'2025-03-01T10:15:30.250000'"),
-      'd.yml': entry('d', 'column_date', "'2024-01-31'"),
+      'd.yml': Buffer.from(`\ufeff${entry('d', 'column_date', "'2024-01-31'")}`, 'utf16le'),
       'e.yml': entry('e', 'column_int', 'null'),
     });
     const marks = await store.importOnETL(folder);
@@ -84,6 +132,9 @@ describe('importOnETL', () => {
     ['', 'STATE_DAMAGED'],
     ['- column: {name: id}\n  type: int\n  value: 5\n', 'STATE_DAMAGED'],
     [entry('b', 'file_list', 'x'), 'UNSUPPORTED'],
+    [entry('b', 'column_int', '1.5'), 'STATE_DAMAGED'],
+    [entry('b', 'column_date', "'31/01/2024'"), 'STATE_DAMAGED'],
+    [entry('a', 'column_int', '6'), 'MARK_CONFLICT'],
   ])('imports nothing when a file holds %j', async (text, code) => {
     const { folder, store } = setUp({ 'a.yml': entry('a', 'column_int', '5'), 'b.yml': text });
     await expect(store.importOnETL(folder)).rejects.toMatchObject({ code });

@@ -1,8 +1,9 @@
 import { createHash, randomUUID } from 'node:crypto';
-import { mkdir, open, readdir, readFile, rename, rm, stat } from 'node:fs/promises';
+import { mkdir, open, readdir, rename, rm, stat } from 'node:fs/promises';
 import { dirname, join, resolve } from 'node:path';
 import { checkOptions, HWMStore, isTidemarkError, TidemarkError } from '@tidemark/sdk';
 import type { HWM, HWMRecord, HWMStoreOptions } from '@tidemark/sdk';
+import { readTextFile } from '../documents/text-encoding.js';
 import { importOnETL } from './onetl.js';
 
 export interface FileHWMStoreOptions extends HWMStoreOptions {
@@ -35,10 +36,10 @@ function damaged(file: string, cause?: unknown): TidemarkError {
 
 async function readRecord(file: string): Promise<Partial<HWMRecord> | undefined> {
   try {
-    return Object(JSON.parse(await readFile(file, 'utf8'))) as Partial<HWMRecord>;
+    return Object(JSON.parse(await readTextFile(file))) as Partial<HWMRecord>;
   } catch (error) {
-    if (codeOf(error) === 'ENOENT') return undefined;
-    throw codeOf(error) ? error : damaged(file, error);
+    if (isTidemarkError(error, 'SOURCE_NOT_FOUND')) return undefined;
+    throw isTidemarkError(error, 'READ_FAILED') ? error.cause : damaged(file, error);
   }
 }
 

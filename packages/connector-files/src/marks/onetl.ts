@@ -1,7 +1,8 @@
-import { readdir, readFile, stat } from 'node:fs/promises';
+import { readdir, stat } from 'node:fs/promises';
 import { join } from 'node:path';
-import { isTidemarkError, setMark, TidemarkError } from '@tidemark/sdk';
+import { isTidemarkError, messageOf, setMark, TidemarkError } from '@tidemark/sdk';
 import type { HWM, HWMStore, Mark } from '@tidemark/sdk';
+import { readTextFile } from '../documents/text-encoding.js';
 
 interface Entry {
   name: string;
@@ -41,17 +42,23 @@ function markOf({ type, value }: Entry, file: string): Mark {
 /** The entry that onETL itself would load: the greatest `modified_time`, and of equals the last. */
 async function currentEntry(file: string): Promise<Entry> {
   const { parse } = await import('yaml');
-  const text = await readFile(file, 'utf8');
+  const text = await readTextFile(file);
   let entries: unknown;
   try {
     // Every scalar stays text, so large integers and microseconds keep their digits.
     entries = parse(text, { schema: 'failsafe', logLevel: 'error' });
   } catch (error) {
-    throw unreadable(file, 'it is not valid YAML', error);
+    throw unreadable(
+      file,
+      `it is not valid YAML (${messageOf(error).split('\n')[0]!.replace(/:$/, '')})`,
+      error,
+    );
   }
   if (!Array.isArray(entries) || entries.length === 0) throw unreadable(file, 'it has no entries');
   for (const entry of entries as (Partial<Entry> | null)[]) {
-    const missing = KEYS.find((key) => typeof entry?.[key] !== 'string');
+    const missing = KEYS.find(
+      (key) => typeof entry?.[key] !== 'string' || (key !== 'value' && entry[key] === ''),
+    );
     if (missing) throw unreadable(file, `an entry has no "${missing}"`);
   }
   return (entries as Entry[]).reduce((best, entry) =>
@@ -62,7 +69,7 @@ async function currentEntry(file: string): Promise<Entry> {
 async function entriesIn(path: string): Promise<[string, Entry][]> {
   try {
     const files = (await stat(path)).isDirectory()
-      ? (await readdir(path)).filter((name) => name.endsWith('.yml')).map((n) => join(path, n))
+      ? (await readdir(path)).filter((name) => /\.ya?ml$/.test(name)).map((n) => join(path, n))
       : [path];
     if (files.length === 0) throw new Error('it has no .yml file');
     const entries: [string, Entry][] = [];
@@ -79,8 +86,15 @@ async function entriesIn(path: string): Promise<[string, Entry][]> {
 export async function importOnETL(store: HWMStore, path: string): Promise<HWM[]> {
   const found = (await entriesIn(path))
     .filter(([, entry]) => !NULLS.includes(entry.value))
-    .map(([file, entry]) => ({ ...entry, mark: markOf(entry, file) }));
-  for (const { name } of found) {
+    .map(([file, entry]) => ({ ...entry, file, mark: markOf(entry, file) }));
+  for (const { name, file } of found) {
+    const first = found.find((entry) => entry.name === name)!.file;
+    if (first !== file) {
+      throw new TidemarkError(
+        'MARK_CONFLICT',
+        `${first} and ${file} both hold the mark ${JSON.stringify(name)}. Import only the one that onETL uses. Nothing was imported.`,
+      );
+    }
     if (!(await store.get(name))?.mark) continue;
     throw new TidemarkError(
       'MARK_CONFLICT',
@@ -88,8 +102,14 @@ export async function importOnETL(store: HWMStore, path: string): Promise<HWM[]>
     );
   }
   const imported: HWM[] = [];
-  for (const { name, entity, expression, mark } of found) {
-    await setMark(store, name, { value: mark, source: entity, field: expression });
+  for (const { name, entity, expression, mark, file } of found) {
+    try {
+      await setMark(store, name, { value: mark, source: entity, field: expression });
+    } catch (error) {
+      for (const done of imported) await store.delete(done.name);
+      if (!isTidemarkError(error, 'INVALID_MARK')) throw error;
+      throw unreadable(file, `${JSON.stringify(mark.value)} is no ${mark.type}`, error);
+    }
     imported.push((await store.get(name))!);
   }
   return imported;
