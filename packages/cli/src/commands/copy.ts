@@ -24,7 +24,7 @@ export async function copy(
   const started = performance.now();
   if (to === PIPE && flags.ifExists)
     throw usageError('--if-exists does not apply to standard output.');
-  checkIncrementalFlags(flags);
+  checkIncrementalFlags(flags, from);
   const conf = await loadConf(flags.conf, [from, to]);
   const target = await openEndpoint(session, 'write', to, flags.write, conf);
   const writer = new DBWriter({

@@ -1,4 +1,4 @@
-import { FileHWMStore } from '@tidemark/connector-files';
+import type { FileHWMStore } from '@tidemark/connector-files';
 import { resetMark, setMark, suggest, TidemarkError } from '@tidemark/sdk';
 import type { HWM, HWMStore, MarkType } from '@tidemark/sdk';
 import type { StateFlags } from '../marks/flags.js';
@@ -112,8 +112,8 @@ export async function importMarks(
   path: string,
   flags: StateFlags,
 ): Promise<void> {
-  const store = openStore(session, flags);
-  if (!(store instanceof FileHWMStore)) throw usageError('import needs a folder as its --state.');
+  const store: HWMStore & Partial<Pick<FileHWMStore, 'importOnETL'>> = openStore(session, flags);
+  if (!store.importOnETL) throw usageError('import needs a folder as its --state.');
   const marks = await store.importOnETL(path);
   await printMarks(marks, flags);
   if (!flags.json)

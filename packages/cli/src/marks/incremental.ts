@@ -1,6 +1,6 @@
 import { IncrementalBatchStrategy, IncrementalStrategy } from '@tidemark/sdk';
 import type { DBReaderOptions, HWMOptions, Mark, Strategy } from '@tidemark/sdk';
-import type { Endpoint } from '../input/endpoints.js';
+import { type Endpoint, PIPE } from '../input/endpoints.js';
 import type { Session } from '../session.js';
 import { usageError } from '../usage.js';
 import type { IncrementalFlags } from './flags.js';
@@ -14,8 +14,12 @@ export interface IncrementalCopy {
   current(): Promise<{ name: string; value: Mark['value'] | null }>;
 }
 
-export function checkIncrementalFlags(flags: IncrementalFlags & { limit?: number }): void {
+export function checkIncrementalFlags(
+  flags: IncrementalFlags & { limit?: number },
+  from: string,
+): void {
   if (flags.incremental !== undefined) {
+    if (from === PIPE) throw usageError('--incremental needs a source that lasts, not a pipe.');
     if (flags.limit === undefined) return;
     throw usageError('--limit would let the mark pass rows that were not copied. Use --step.');
   }

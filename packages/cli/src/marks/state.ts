@@ -33,7 +33,9 @@ const slug = (text: string): string =>
  * `selection` get different names, or each would skip the rows that the other had passed.
  */
 export function markName(source: Endpoint, target: Endpoint, selection: unknown): string {
-  const identity = JSON.stringify([placeOf(source), placeOf(target), selection], (_, value) => {
+  const stages = Object.entries(source.options).filter(([key]) => /pipeline$/i.test(key));
+  const parts = [placeOf(source), placeOf(target), selection, ...stages];
+  const identity = JSON.stringify(parts, (_, value) => {
     if (typeof value === 'bigint' || value instanceof RegExp) return String(value);
     return value instanceof Map ? [...value] : value;
   });

@@ -46,6 +46,7 @@ export function inCommandLineTerms(message: string): string {
   return message
     .replace(/\bifExists:? ['"](\w+)['"]/g, '--if-exists $1')
     .replace(/\bifExists\b/g, '--if-exists')
+    .replace(/\bhwm\.missing\b/g, '--missing')
     .replace(/\bschema: 'document'/g, '--schema document')
     .replace(/\bmode: '(\w+)'/g, '--read mode=$1')
     .replace(/\b(inexact): '(\w+)'/g, '--write $1=$2');
