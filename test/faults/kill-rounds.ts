@@ -1,0 +1,122 @@
+// Kills copy jobs and their server while an application writes, then compares source and targets.
+import { deepStrictEqual, ok } from 'node:assert';
+import { mkdtempSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { MongoClient } from 'mongodb';
+import { startMongod, type Mongod } from '../support/mongod.js';
+import { Churn, type Dice, type Orders, type Version } from './churn.js';
+import { JobRun } from './job-run.js';
+import { jobsOn, rowsIn, type Job } from './jobs.js';
+
+export type Fault = 'anywhere' | 'after the commit' | 'server';
+
+/** The faults that struck, and the rows that were compared afterwards. */
+export type Tally = Record<Fault | 'rows', number>;
+
+function diceOf(seed: number): Dice {
+  return (limit) => {
+    seed = (Math.imul(seed, 1664525) + 1013904223) >>> 0;
+    return Math.floor((seed / 2 ** 32) * limit);
+  };
+}
+
+const sorted = (rows: Version[]): Version[] => rows.toSorted((a, b) => a.key - b.key);
+
+/** Rounds on one source and one set of targets. */
+class Series {
+  private readonly running = new Set<JobRun>();
+
+  constructor(
+    private readonly mongod: Mongod,
+    private readonly jobs: Job[],
+    private readonly churn: Churn,
+    private readonly dice: Dice,
+    private readonly tally: Tally,
+  ) {}
+
+  /** Starts every job, with some windows of work before it, and lets the fault strike. */
+  async round(fault: Fault): Promise<void> {
+    await this.churn.write(60);
+    const chosen = (): number | undefined =>
+      fault === 'after the commit' ? 1 + this.dice(3) : undefined;
+    const runs = this.jobs.map((job) => this.start(job, chosen()));
+    const moments = runs.map(() => this.dice(3500) / 1000);
+    const started = runs.map((run) => run.step());
+    const writing = Promise.race(started).then(() =>
+      this.churn.write(60, () => this.running.size > 0),
+    );
+    const reached = runs.map((run, at) => started[at]!.then(() => run.reach(moments[at]!)));
+    if (fault === 'anywhere') runs.forEach((run, at) => void reached[at]!.then(() => run.kill()));
+    if (fault === 'server') {
+      await Promise.race(reached);
+      await this.mongod.restart('SIGKILL');
+      this.tally.server++;
+    }
+    const [endings] = await Promise.all([Promise.all(runs.map((run) => run.ended)), writing]);
+    for (const { code, killed, stderr } of endings) {
+      if (killed) this.tally[fault]++;
+      else ok(code === 0 || (fault === 'server' && stderr.includes('"retryable":true')), stderr);
+    }
+  }
+
+  /** Runs each job to its end. Its target must then equal the source. */
+  async settle(source: Version[]): Promise<void> {
+    const check = async (job: Job): Promise<void> => {
+      const { code, stderr } = await this.start(job).ended;
+      ok(code === 0, `The job ${job.name} failed: ${stderr}`);
+      deepStrictEqual({ [job.name]: sorted(await job.rows()) }, { [job.name]: sorted(source) });
+      this.tally.rows += source.length;
+    };
+    await Promise.all(this.jobs.map(check));
+  }
+
+  async close(): Promise<void> {
+    for (const run of this.running) run.kill();
+    await Promise.all([...this.running].map((run) => run.ended));
+  }
+
+  private start(job: Job, killBeforeSave?: number): JobRun {
+    const run = new JobRun(job, killBeforeSave);
+    this.running.add(run);
+    void run.ended.then(() => this.running.delete(run));
+    return run;
+  }
+}
+
+/**
+ * Runs each list of faults on a new source, on a server of its own, and throws unless every target
+ * equals the source afterwards. The seed fixes the writes and the moments, but not the scheduler.
+ */
+export async function killRounds(
+  seed: number,
+  lists: readonly (readonly Fault[])[],
+  onChecked?: (tally: Tally) => void,
+): Promise<Tally> {
+  const tally = { anywhere: 0, 'after the commit': 0, server: 0, rows: 0 };
+  const mongod = await startMongod();
+  const client = new MongoClient(mongod.uri());
+  const folder = mkdtempSync(join(tmpdir(), 'tidemark-kill-'));
+  let series: Series | undefined;
+  try {
+    const dice = diceOf(seed);
+    for (const [index, faults] of lists.entries()) {
+      const name = `series${index}`;
+      const db = client.db(name);
+      const orders: Orders = db.collection('orders');
+      await orders.createIndex({ rev: 1 });
+      const jobs = jobsOn(db, mongod.uri(name), join(folder, name));
+      series = new Series(mongod, jobs, new Churn(orders, diceOf(dice(2 ** 32))), dice, tally);
+      for (const fault of faults) await series.round(fault);
+      await series.settle(await rowsIn(db, 'orders'));
+      await db.dropDatabase();
+      onChecked?.(tally);
+    }
+    return tally;
+  } finally {
+    await series?.close();
+    await client.close();
+    await mongod.stop();
+    rmSync(folder, { recursive: true, force: true });
+  }
+}
