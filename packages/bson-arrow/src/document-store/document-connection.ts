@@ -15,6 +15,8 @@ import { normalizeWriteOptions, openDocumentWriter, STAGING_PREFIX } from './wri
 export abstract class DocumentConnection extends Connection {
   override readonly capabilities: Capabilities = {
     where: true,
+    filter: true,
+    query: true,
     columns: true,
     limit: true,
     hint: true,

@@ -34,7 +34,14 @@ function plan({ capabilities: can }: Connection, request: ReadRequest): ReadPlan
       return selectColumns(batch, [...columns, ...kept.map((field) => field.name)]);
     });
   }
-  const needed = columns && filter ? [...new Set([...columns, ...columnNamesOf(filter)])] : columns;
+  // A query has narrowed its schema to `columns` already, and they hold all that its filter reads.
+  const isNarrowed = request.resolvedSchema?.fields.every(
+    ({ name, metadata }) => columns?.includes(name) || metadata.has(ALWAYS_KEPT),
+  );
+  const needed =
+    columns && filter && !isNarrowed
+      ? [...new Set([...columns, ...columnNamesOf(filter)])]
+      : columns;
   // A dotted name may be a path or a column's own name. Only the schema tells, so none is pushed.
   const pushColumns = can.columns && !localSchema && !needed?.some((name) => name.includes('.'));
   const pushed = {

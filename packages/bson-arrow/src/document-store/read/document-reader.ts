@@ -1,10 +1,13 @@
 import { suggest, TidemarkError, type ReadContext, type Reader } from '@tidemark/sdk';
+import type { Pushdown, TypedStep } from '@tidemark/sdk';
 import type { RecordBatch, Schema } from 'apache-arrow';
 import type { RawDocuments } from '../../bson/raw-documents.js';
 import { decodeDocuments, DOCUMENT_SCHEMA, resolveSchema } from '../../index.js';
 import type { DecodeOptions } from '../../index.js';
 import type { CollectionInfo, Document, ReadBackend } from '../backend.js';
 import { partitionFilter, partitionTime } from '../partition/ranges.js';
+import { inexactAnswer, isInexact } from '../query/limits.js';
+import { prefilter, pushSteps } from '../query/pushdown.js';
 import { aggregateOptions, selectionStages, type DocumentRequest } from './request.js';
 import { isPlainName, Sampler } from './sampler.js';
 
@@ -45,12 +48,13 @@ function projection(request: DocumentRequest, schema: Schema): Document[] {
 /** Reads a collection of any document store. */
 export class DocumentReader implements Reader {
   private sampler: Sampler | undefined;
+  private info: CollectionInfo | undefined;
 
   constructor(protected readonly backend: ReadBackend) {}
 
   async schema(request: DocumentRequest, context: ReadContext): Promise<Schema> {
-    const { source, options } = request;
-    const info = await describeSource(this.backend, source, context.signal);
+    const { options } = request;
+    const info = await this.describe(request, context);
     if (request.schema === 'document') return DOCUMENT_SCHEMA;
     const sampler = (this.sampler = new Sampler(this.backend, request, info, context));
     return resolveSchema({
@@ -66,6 +70,14 @@ export class DocumentReader implements Reader {
 
   read(request: DocumentRequest, schema: Schema, context: ReadContext): AsyncIterable<RecordBatch> {
     return this.decode(this.documents(request, schema, context), request, schema, context);
+  }
+
+  async pushdown(
+    request: DocumentRequest,
+    steps: readonly TypedStep[],
+    context: ReadContext,
+  ): Promise<Pushdown> {
+    return pushSteps(request, steps, await this.describe(request, context), this.run.bind(this));
   }
 
   protected decode(
@@ -85,28 +97,57 @@ export class DocumentReader implements Reader {
   protected async *documents(
     request: DocumentRequest,
     schema: Schema,
-    { signal, report }: ReadContext,
+    context: ReadContext,
   ): AsyncGenerator<RawDocuments> {
-    const { source, partition, limit } = request;
+    const { signal, report } = context;
+    const { source, partition, limit, filter } = request;
     // Under 'drop', the limit counts the rows that are left, which only the core can do.
     const pushLimit = limit !== undefined && request.options.mode !== 'drop';
     const sampled = this.sampler?.wholeResult;
     if (sampled && !partition && (pushLimit || limit === undefined)) return yield* sampled;
 
-    const bounds = partition && partitionFilter(partition);
-    const selection = selectionStages(request);
-    if (selection.length === 0 && limit === undefined && report.expectedRows === undefined) {
+    const isWhole = selectionStages(request).length === 0 && limit === undefined && !filter;
+    if (isWhole && report.expectedRows === undefined) {
       report.expectedRows = (await this.backend.statistics(source, signal))?.count;
     }
-    const stages = [
-      ...(bounds ? [{ $match: bounds }] : []),
-      ...selection,
-      ...(pushLimit ? [{ $limit: limit }] : []),
-      ...projection(request, schema),
-    ];
+    const stages = [...(pushLimit ? [{ $limit: limit }] : []), ...projection(request, schema)];
+    // Rows that share a mark are read whole, and all of them have to be seen.
+    if (!filter || request.schema === 'document') return yield* this.run(request, stages, context);
+
+    const info = await this.describe(request, context);
+    const matching = (plain: boolean): AsyncIterable<RawDocuments> => {
+      const match = prefilter({ ...request, filter }, schema, info, plain);
+      return this.run(request, [...match, ...stages], context);
+    };
+    let started = false;
+    try {
+      for await (const chunk of matching(context.scanAll)) {
+        started = true;
+        yield chunk;
+      }
+    } catch (error) {
+      if (context.scanAll || !isInexact(error)) throw error;
+      if (started) throw inexactAnswer(error);
+      yield* matching(true);
+    }
+  }
+
+  private async describe(request: DocumentRequest, context: ReadContext): Promise<CollectionInfo> {
+    return (this.info ??= await describeSource(this.backend, request.source, context.signal));
+  }
+
+  /** Runs stages on the documents of a request, or of its partition. */
+  private run(
+    request: DocumentRequest,
+    stages: Document[],
+    { signal }: ReadContext,
+  ): AsyncIterable<RawDocuments> {
+    const { source, partition } = request;
+    const bounds = partition && partitionFilter(partition);
+    const all = [...(bounds ? [{ $match: bounds }] : []), ...selectionStages(request), ...stages];
     const options = aggregateOptions(request, signal);
     const atClusterTime = partition && partitionTime(partition);
     if (atClusterTime) options.readConcern = { level: 'snapshot', atClusterTime };
-    yield* this.backend.aggregate(source, stages, options);
+    return this.backend.aggregate(source, all, options);
   }
 }
