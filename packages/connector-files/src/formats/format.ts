@@ -25,6 +25,8 @@ export interface TableFile {
   readonly schema: Schema;
   /** The size in bytes of each row group or batch: the pieces that can be read on their own. */
   readonly pieces: readonly number[];
+  /** About how many rows it holds, without reading them. */
+  estimateRows(): number | Promise<number>;
   /** Plain batches of these columns, in the file's order, from a range of pieces. */
   read(columns?: readonly string[], from?: number, to?: number): AsyncIterable<RecordBatch>;
   close(): Promise<void>;

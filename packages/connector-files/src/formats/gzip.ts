@@ -1,10 +1,8 @@
 import { pipeline, Readable } from 'node:stream';
-import { promisify } from 'node:util';
-import { createGunzip, gzip } from 'node:zlib';
+import { finished } from 'node:stream/promises';
+import { createGunzip, createGzip } from 'node:zlib';
 import { codeOf, damaged, diskError } from '../disk/errors.js';
 import type { ByteOutput } from './format.js';
-
-const compress = promisify(gzip);
 
 /** The bytes of a stream, unpacked where they start as gzip does. */
 export async function* gunzipped(
@@ -35,26 +33,31 @@ export async function* gunzipped(
   }
 }
 
-/**
- * Packs each write as a gzip member of its own, while the next one is prepared. Members can be
- * joined, and every gzip reader takes them as one file.
- */
+/** Packs one write while the next is prepared. All go in one gzip member, so that a cut shows. */
 export class GzipOutput implements ByteOutput {
-  #pending: Promise<Buffer> | undefined;
+  readonly #gzip = createGzip({ chunkSize: 1 << 18 });
+  readonly #packed: Buffer[] = [];
+  #pending: Promise<unknown> | undefined;
 
-  constructor(private readonly output: ByteOutput) {}
+  constructor(private readonly output: ByteOutput) {
+    // A failure reaches whoever waits for the write.
+    this.#gzip.on('data', (chunk: Buffer) => this.#packed.push(chunk)).on('error', () => undefined);
+  }
 
   async write(chunks: readonly Uint8Array[]): Promise<void> {
     for (const chunk of chunks) {
-      const previous = this.#pending;
-      if (previous && chunk.length === 0) continue;
-      this.#pending = compress(chunk, { chunkSize: 1 << 18 });
+      await this.#pending;
+      this.#pending = new Promise((resolve, reject) =>
+        this.#gzip.write(chunk, (error) => (error ? reject(error) : resolve(undefined))),
+      );
       this.#pending.catch(() => undefined);
-      if (previous) await this.output.write([await previous]);
+      await this.output.write(this.#packed.splice(0));
     }
   }
 
   async end(): Promise<void> {
-    if (this.#pending) await this.output.write([await this.#pending]);
+    await this.#pending;
+    await finished(this.#gzip.end());
+    await this.output.write(this.#packed.splice(0));
   }
 }

@@ -1,5 +1,10 @@
 import type { RecordBatch, Schema } from 'apache-arrow';
-import { decodeDocuments, resolveSchema, type RawDocuments } from '@tidemark/bson-arrow';
+import {
+  decodeDocuments,
+  encodeBatch,
+  resolveSchema,
+  type RawDocuments,
+} from '@tidemark/bson-arrow';
 import { dataFromValues, throwIfAborted } from '@tidemark/sdk';
 import type { ReadContext, Reader, ReadReport, ReadRequest } from '@tidemark/sdk';
 import { recordBatch } from '../columns/fields.js';
@@ -7,26 +12,30 @@ import { nulls } from '../columns/gather.js';
 import { readBsonDocuments, readJsonDocuments } from '../documents/index.js';
 import type { JsonReadOptions } from '../documents/index.js';
 import { gunzipped } from '../formats/gzip.js';
+import { holdsColumns } from '../formats/names.js';
+import { TABLE_FORMATS } from '../formats/tables.js';
 import {
   decodeOptions,
   INFERENCE_OPTIONS,
   refuseOptions,
   type FilesReadOptions,
 } from '../options.js';
-import { piecesOf } from './partitions.js';
-import type { Source, SourceFile } from './source.js';
+import { piecesOf, type Piece } from './partitions.js';
+import { RowEstimate } from './row-estimate.js';
+import type { Source } from './source.js';
+import { storedBatches } from './stored-batches.js';
 
 const SAMPLE_SIZE = 10_000;
 const MOST_NOTICES = 10;
 const KEPT = 'tidemark:kept';
 
-/** Reads Extended JSON and BSON files, by the same rules as a collection. */
+/** Reads JSON, BSON, and whole documents in Parquet or Arrow, by the rules of a collection. */
 export class DocumentReader implements Reader {
   constructor(private readonly source: Source) {}
 
   schema(request: ReadRequest, { scanAll, signal }: ReadContext): Promise<Schema> {
     const options = (request.options ?? {}) as FilesReadOptions;
-    refuseOptions(options, ['inexact'], 'Parquet and Arrow files');
+    refuseOptions(options, ['inexact'], 'the columns of Parquet and Arrow files');
     if (request.schema !== undefined) {
       refuseOptions(options, INFERENCE_OPTIONS, 'a schema that is inferred');
     }
@@ -34,7 +43,7 @@ export class DocumentReader implements Reader {
     const { sampleSize = SAMPLE_SIZE } = options;
     const onBroken = mode === 'fail' ? undefined : (): void => undefined;
     const all = (): AsyncIterable<RawDocuments> =>
-      this.#documents(this.source.files, onBroken, signal);
+      this.#documents(piecesOf(this.source), onBroken, signal);
     return resolveSchema({
       ...decodeOptions(request),
       ...{ given: request.schema, hints, mapTypes, mapMinimumKeys, ids },
@@ -56,8 +65,14 @@ export class DocumentReader implements Reader {
       else report.rowsDropped++;
       notice(report, `${keeps ? 'Kept aside' : 'Left out'}: ${error.message}`);
     };
-    const files = piecesOf(this.source, request.partition).map((piece) => piece.file);
-    const chunks = this.#documents(files, mode === 'fail' ? undefined : onBroken, signal);
+    const pieces = piecesOf(this.source, request.partition);
+    const estimate = await RowEstimate.of(this.source, request, report);
+    const chunks = this.#documents(
+      pieces,
+      mode === 'fail' ? undefined : onBroken,
+      signal,
+      estimate,
+    );
     const given = request.schema !== undefined;
     const options = { ...decodeOptions(request), given, hints, report };
     for await (const batch of decodeDocuments(chunks, schema, options)) {
@@ -68,18 +83,32 @@ export class DocumentReader implements Reader {
   }
 
   async *#documents(
-    files: readonly SourceFile[],
+    pieces: readonly Piece[],
     onBroken: JsonReadOptions['onBroken'],
     signal: AbortSignal | undefined,
+    estimate?: RowEstimate,
   ): AsyncGenerator<RawDocuments> {
-    for (const file of files) {
+    const { format } = this.source;
+    if (holdsColumns(format)) {
+      for await (const batch of storedBatches(
+        pieces,
+        TABLE_FORMATS[format],
+        undefined,
+        signal,
+        estimate,
+      ))
+        yield encodeBatch(batch);
+      return;
+    }
+    for (const { file } of pieces) {
       const { name } = file;
-      const bytes = gunzipped(file.bytes(signal), name);
-      const chunks = this.source.format.startsWith('bson')
+      const bytes = gunzipped(estimate?.passing(file.bytes(signal)) ?? file.bytes(signal), name);
+      const chunks = format.startsWith('bson')
         ? readBsonDocuments(bytes, { name })
         : readJsonDocuments(bytes, { name, onBroken });
       for await (const chunk of chunks) {
         throwIfAborted(signal);
+        estimate?.add(chunk.starts.length, 0);
         yield chunk;
       }
     }

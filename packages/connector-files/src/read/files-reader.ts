@@ -1,5 +1,5 @@
 import type { RecordBatch, Schema } from 'apache-arrow';
-import type { ReadContext, Reader, ReadRequest } from '@tidemark/sdk';
+import { isDocumentSchema, type ReadContext, type Reader, type ReadRequest } from '@tidemark/sdk';
 import { diskError } from '../disk/errors.js';
 import type { PartSchemas } from '../folder/part-schemas.js';
 import { holdsColumns } from '../formats/names.js';
@@ -38,10 +38,12 @@ export class FilesReader implements Reader {
   }
 
   #open(request: ReadRequest, context: ReadContext): Promise<Reader> {
-    return (this.#reader ??= this.find(request, context).then((source) =>
-      holdsColumns(source.format)
-        ? new TableReader(source, TABLE_FORMATS[source.format], this.schemas)
-        : new DocumentReader(source),
-    ));
+    return (this.#reader ??= this.find(request, context).then(async (source) => {
+      if (!holdsColumns(source.format)) return new DocumentReader(source);
+      const format = TABLE_FORMATS[source.format];
+      return isDocumentSchema(await this.schemas.of(source.files[0]!, format))
+        ? new DocumentReader(source)
+        : new TableReader(source, format, this.schemas);
+    }));
   }
 }

@@ -12,6 +12,8 @@ export interface Piece {
   readonly file: SourceFile;
   readonly from?: number;
   readonly to?: number;
+  /** How many the file had when the range was chosen. */
+  readonly of?: number;
 }
 
 export async function partitionsOf({ format, files }: Source): Promise<Partition[]> {
@@ -40,13 +42,17 @@ export function changedSincePlanned(name: string): TidemarkError {
 /** What a partition asks for; every file without one. */
 export function piecesOf(source: Source, partition: Partition = {}): Piece[] {
   if (Object.keys(partition).length === 0) return source.files.map((file) => ({ file }));
-  const { file: fileName, from, to, of: _of, ...unknown } = partition;
+  const { file: fileName, from, to, of, ...unknown } = partition;
   const isIndex = (value: unknown): boolean =>
     value === undefined || (holdsColumns(source.format) && Number.isInteger(value) && +value! >= 0);
-  if (typeof fileName !== 'string' || Object.keys(unknown).length || ![from, to].every(isIndex)) {
+  if (
+    typeof fileName !== 'string' ||
+    Object.keys(unknown).length ||
+    ![from, to, of].every(isIndex)
+  ) {
     throw invalid('A partition of files is { file }, with from and to for row groups or batches.');
   }
   const file = source.files.find((candidate) => candidate.fileName === fileName);
   if (!file) throw changedSincePlanned(source.name);
-  return [{ file, from: from as number | undefined, to: to as number | undefined }];
+  return [{ file, from, to, of } as Piece];
 }

@@ -15,8 +15,10 @@ import {
   refuseOptions,
   type FilesReadOptions,
 } from '../options.js';
-import { changedSincePlanned, piecesOf } from './partitions.js';
+import { piecesOf } from './partitions.js';
+import { RowEstimate } from './row-estimate.js';
 import type { Source } from './source.js';
+import { storedBatches } from './stored-batches.js';
 
 /** Reads Parquet and Arrow files, which carry their own schemas. */
 export class TableReader implements Reader {
@@ -36,13 +38,8 @@ export class TableReader implements Reader {
       return this.#storedSchema(request, context);
     }
     const stored = await this.schemas.of(this.source.files[0]!, this.format);
-    // Stored documents say what a declared string stands for; stored columns have their tags.
-    const batches = (): AsyncIterable<RecordBatch> => this.#batches(request, undefined, context);
-    async function* sample(): AsyncGenerator<RawDocuments> {
-      if (!isDocumentSchema(stored)) return;
-      for await (const batch of batches()) return yield encodeBatch(batch);
-    }
-    const schema = await resolveSchema({ ...decodeOptions(request), given, sample });
+    // Stored columns have their tags, so no sample is needed to tell what a string stands for.
+    const schema = await resolveSchema({ ...decodeOptions(request), given, async *sample() {} });
     return options.outputExtendedJson ? schema : new Schema(withTags(schema.fields, stored.fields));
   }
 
@@ -77,7 +74,14 @@ export class TableReader implements Reader {
     const { report } = context;
     const given = request.schema !== undefined;
     const whole = given && isDocumentSchema(schema);
-    const batches = this.#batches(request, whole ? undefined : schema, context);
+    const names = whole ? undefined : schema.fields.map(({ name }) => name);
+    const batches = storedBatches(
+      piecesOf(this.source, request.partition),
+      this.format,
+      names,
+      context.signal,
+      await RowEstimate.of(this.source, request, report),
+    );
     const onConverted = (path: string, _count: number, how: string): void => {
       const notice = `Values of ${JSON.stringify(path)} were converted: ${how}.`;
       if (!report.notices.includes(notice)) report.notices.push(notice);
@@ -92,30 +96,7 @@ export class TableReader implements Reader {
       const options = { ...decodeOptions(request), given, report };
       yield* decodeDocuments(documents(), schema, options);
     } else {
-      for await (const batch of batches) {
-        if (!given || !isDocumentSchema(batch.schema)) yield conformBatch(batch, schema);
-        else yield* decodeDocuments([encodeBatch(batch)], schema, { given, report });
-      }
-    }
-  }
-
-  async *#batches(
-    { partition, schema: given }: ReadRequest,
-    schema: Schema | undefined,
-    { signal }: ReadContext,
-  ): AsyncGenerator<RecordBatch> {
-    for (const { file, from, to } of piecesOf(this.source, partition)) {
-      throwIfAborted(signal);
-      const opened = await this.format.open(file);
-      try {
-        const planned = partition?.of ?? opened.pieces.length;
-        if (planned !== opened.pieces.length) throw changedSincePlanned(file.name);
-        // A schema that is given for stored documents names their fields, not the file's column.
-        const all = given !== undefined && isDocumentSchema(opened.schema);
-        yield* opened.read(all ? undefined : schema?.fields.map(({ name }) => name), from, to);
-      } finally {
-        await opened.close();
-      }
+      for await (const batch of batches) yield conformBatch(batch, schema);
     }
   }
 }

@@ -132,6 +132,7 @@ export async function* readSource(
   if (limit > 0) {
     for await (const read of readPartitions(connection, reader, pushed, schema, context)) {
       const batch = finish(read);
+      if ((context.report.expectedRows ?? 0) > limit) context.report.expectedRows = limit;
       const rows = Math.min(batch.numRows, limit - given);
       for (let from = 0; from < rows; from += batchSize) {
         const count = Math.min(batchSize, rows - from);

@@ -5,6 +5,7 @@ import { CompressedVectorLoader } from 'apache-arrow/visitor/vectorloader';
 import { TidemarkError } from '@tidemark/sdk';
 import type { RandomAccess } from '../../disk/random-access.js';
 import { decodeLz4Frame } from './lz4.js';
+import { checkedMetadata } from './metadata-check.js';
 
 const CONTINUATION = -1;
 const NOT_COMPRESSED = -1;
@@ -22,7 +23,7 @@ export async function messageAt(file: RandomAccess, at: number): Promise<Located
   let length = (await file.read(at, 4)).readInt32LE();
   if (length === CONTINUATION) length = (await file.read((at += 4), 4)).readInt32LE();
   if (length === 0) return undefined;
-  const message = Message.decode(await file.read(at + 4, length));
+  const message = Message.decode(checkedMetadata(await file.read(at + 4, length), 'message'));
   const body = at + 4 + length;
   if (!(message.bodyLength >= 0 && body + message.bodyLength <= file.size)) {
     throw new RangeError('it is cut short');

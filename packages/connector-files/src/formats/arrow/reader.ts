@@ -6,7 +6,8 @@ import { damaged } from '../../disk/errors.js';
 import { RandomAccess } from '../../disk/random-access.js';
 import type { InputFile, TableFile } from '../format.js';
 import { loadColumns, messageAt, type Located } from './messages.js';
-import { validateLayout, validateText } from './validate.js';
+import { checkedMetadata } from './metadata-check.js';
+import { validateField, validateLayout, validateText } from './validate.js';
 
 const MAGIC = 'ARROW1';
 const BATCH_ROWS = 65_536;
@@ -23,9 +24,12 @@ export async function openArrow({ path, name }: InputFile): Promise<TableFile> {
   try {
     const opened = (file = await RandomAccess.open(path));
     const index = await ((await file.has(MAGIC, 0)) ? indexFile(file) : indexStream(file));
+    index.schema.fields.forEach(validateField);
     return {
       schema: index.schema,
       pieces: index.entries.filter((entry) => !entry.dictionary).map((entry) => entry.bytes),
+      // Whatever is wrong with a batch is reported when it is read.
+      estimateRows: () => estimateRows(opened, index).catch(() => 0),
       async *read(columns, from = 0, to = Infinity) {
         try {
           yield* readBatches(opened, index, columns, from, to);
@@ -45,10 +49,7 @@ async function indexFile(file: RandomAccess): Promise<Index> {
   if (!(await file.has(MAGIC, -MAGIC.length))) throw new RangeError('it is cut short');
   const end = file.size - MAGIC.length - 4;
   const length = (await file.read(end, 4)).readInt32LE();
-  const footer = Footer.decode(await file.read(end - length, length));
-  if (footer.numDictionaries + footer.numRecordBatches > length) {
-    throw new RangeError('its footer is broken');
-  }
+  const footer = Footer.decode(checkedMetadata(await file.read(end - length, length), 'footer'));
   const blocks = [...footer.dictionaryBatches(), ...footer.recordBatches()];
   const entries = blocks.map((block, at) => ({
     at: block.offset,
@@ -69,6 +70,16 @@ async function indexStream(file: RandomAccess): Promise<Index> {
   }
   if (file.size - at > 8) throw new RangeError('more data follows the end of the stream');
   return { schema: first.message.header(), entries };
+}
+
+/** Takes the largest batch as typical, since each count costs a read. */
+async function estimateRows(file: RandomAccess, { entries }: Index): Promise<number> {
+  const batches = entries.filter((entry) => !entry.dictionary && entry.bytes > 0);
+  if (batches.length === 0) return 0;
+  const largest = batches.reduce((most, entry) => (entry.bytes > most.bytes ? entry : most));
+  const message = (await messageAt(file, largest.at))?.message;
+  const bytes = batches.reduce((sum, entry) => sum + entry.bytes, 0);
+  return message?.isRecordBatch() ? (message.header().length * bytes) / largest.bytes : 0;
 }
 
 async function* readBatches(

@@ -1,10 +1,22 @@
 import { isUtf8 } from 'node:buffer';
-import { Type, type Data } from 'apache-arrow';
+import { Type, type Data, type Dictionary, type Field } from 'apache-arrow';
+import { childrenOf } from '../../columns/fields.js';
 import { isView } from '../../columns/gather.js';
 import { childLength } from '../../columns/plain.js';
 
 function require_(holds: boolean, what: string): void {
   if (!holds) throw new RangeError(what);
+}
+
+/** A nested type must have the children that its kind calls for. */
+export function validateField({ type }: Field): void {
+  const { typeId } = type.typeId === Type.Dictionary ? (type as Dictionary).dictionary : type;
+  const children = childrenOf(type);
+  if ([Type.List, Type.LargeList, Type.FixedSizeList, Type.Map].includes(typeId)) {
+    require_(children.length === 1 && !!children[0], 'a list has no type for its items');
+  }
+  if (typeId === Type.Map) require_(childrenOf(children[0]!.type).length === 2, 'a map is broken');
+  children.forEach(validateField);
 }
 
 /** apache-arrow trusts a file's lengths and offsets, and reads `undefined` past a buffer's end. */

@@ -7,16 +7,19 @@ const { readSync } = require('node:fs');
 const { parentPort, workerData } = require('node:worker_threads');
 const parquet = require(workerData.library);
 
-// Node's own file-backed Blob cannot reach past 4 GiB.
-const blob = (fd, start, size) => ({
+// Node's own file-backed Blob cannot reach past 4 GiB. A tail stands after the file's last byte.
+const blob = (source, start, size) => ({
   size,
-  slice: (from, to) => blob(fd, start + from, Math.max(0, Math.min(to, size) - from)),
+  slice: (from, to) => blob(source, start + from, Math.max(0, Math.min(to, size) - from)),
   async arrayBuffer() {
     const bytes = new Uint8Array(size);
-    for (let done = 0, count = 1; done < size; done += count) {
-      count = readSync(fd, bytes, done, size - done, start + done);
+    const onDisk = Math.max(0, Math.min(size, source.size - start));
+    for (let done = 0, count = 1; done < onDisk; done += count) {
+      count = readSync(source.fd, bytes, done, onDisk - done, start + done);
       if (count === 0) throw new Error('it shrank while it was read');
     }
+    const from = start + onDisk - source.size;
+    if (onDisk < size) bytes.set(source.tail.subarray(from, from + size - onDisk), onDisk);
     return bytes.buffer;
   },
 });
@@ -24,8 +27,8 @@ const blob = (fd, start, size) => ({
 let file, batches, input, drained, chunks;
 
 const operations = {
-  async open({ fd, size }) {
-    file = await parquet.ParquetFile.fromFile(blob(fd, 0, size));
+  async open(source) {
+    file = await parquet.ParquetFile.fromFile(blob(source, 0, source.size + source.tail.length));
     const metadata = file.metadata();
     const groups = metadata.rowGroups().map((group) => {
       const facts = { rows: group.numRows(), bytes: group.totalByteSize() };

@@ -6,6 +6,7 @@ import { damaged } from '../../disk/errors.js';
 import { RandomAccess } from '../../disk/random-access.js';
 import type { InputFile, TableFile } from '../format.js';
 import { Engine, type Reply } from './engine.js';
+import { checkedMicroseconds, microsecondFooter } from './int96.js';
 import { restoredData, restoredSchema } from './stored-form.js';
 
 const BATCH_ROWS = 16_384;
@@ -13,16 +14,33 @@ const BATCH_BYTES = 4 << 20;
 
 type RowGroups = NonNullable<Reply['groups']>;
 
-export async function openParquet({ path, name }: InputFile): Promise<TableFile> {
+export async function openParquet(input: InputFile): Promise<TableFile> {
+  const { opened, tail } = await openWith(input, Buffer.alloc(0));
+  if (!tail) return opened;
+  try {
+    return checkedMicroseconds((await openWith(input, tail)).opened, opened, input.name);
+  } catch (error) {
+    await opened.close();
+    throw error;
+  }
+}
+
+/** Opens a file as if `tail` followed it, and gives the tail that its timestamps need, if any. */
+async function openWith(
+  { path, name }: InputFile,
+  tail: Buffer,
+): Promise<{ opened: TableFile; tail?: Buffer }> {
   let file: RandomAccess | undefined;
   let engine: Engine | undefined;
   try {
     file = await RandomAccess.open(path);
-    await checkFrame(file, name);
+    const footer = await readFooter(file, name);
     engine = Engine.borrow();
-    const { groups, chunks } = await engine.call('open', { fd: file.handle.fd, size: file.size });
+    const source = { fd: file.handle.fd, size: file.size, tail };
+    const { groups, chunks } = await engine.call('open', source);
     const stored = RecordBatchReader.from(chunks[0]!).open().schema;
-    return new ParquetFile(name, file, engine, stored, groups!);
+    const opened = new ParquetFile(name, file, engine, stored, groups!);
+    return { opened, tail: microsecondFooter(footer, stored) };
   } catch (error) {
     await engine?.destroy();
     await file?.close();
@@ -30,7 +48,7 @@ export async function openParquet({ path, name }: InputFile): Promise<TableFile>
   }
 }
 
-async function checkFrame(file: RandomAccess, name: string): Promise<void> {
+async function readFooter(file: RandomAccess, name: string): Promise<Buffer> {
   if (await file.has('PARE', -4)) {
     const message = `${name} is an encrypted Parquet file, which Tidemark does not read. Decrypt it first.`;
     throw new TidemarkError('UNSUPPORTED', message);
@@ -39,6 +57,7 @@ async function checkFrame(file: RandomAccess, name: string): Promise<void> {
   if (file.size < 12 || !(await file.has('PAR1', -4))) throw new RangeError('it is cut short');
   const footer = (await file.read(file.size - 8, 4)).readUInt32LE();
   if (footer > file.size - 12) throw new RangeError('its footer is broken');
+  return file.read(file.size - 8 - footer, footer);
 }
 
 class ParquetFile implements TableFile {
@@ -54,6 +73,10 @@ class ParquetFile implements TableFile {
   ) {
     this.schema = restoredSchema(stored);
     this.pieces = groups.map((group) => group.bytes);
+  }
+
+  estimateRows(): number {
+    return this.groups.reduce((sum, group) => sum + group.rows, 0);
   }
 
   async *read(names?: readonly string[], from = 0, to = Infinity): AsyncGenerator<RecordBatch> {

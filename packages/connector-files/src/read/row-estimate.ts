@@ -1,0 +1,41 @@
+import { stat } from 'node:fs/promises';
+import type { ReadReport, ReadRequest } from '@tidemark/sdk';
+import { PIPE } from '../disk/location.js';
+import type { Source } from './source.js';
+
+/** Keeps `report.expectedRows` in step with the share of a source's bytes that rows were seen in. */
+export class RowEstimate {
+  #rows = 0;
+  #bytes = 0;
+
+  private constructor(
+    private readonly report: ReadReport,
+    private readonly total: number,
+  ) {}
+
+  /** A pipe has no size, and a partition or a window holds an unknown share of the rows. */
+  static async of(
+    { files }: Source,
+    { partition, range }: ReadRequest,
+    report: ReadReport,
+  ): Promise<RowEstimate | undefined> {
+    if (partition || range || files[0]?.fileName === PIPE) return undefined;
+    let total = 0;
+    for (const { path } of files) total += (await stat(path)).size;
+    return new RowEstimate(report, total);
+  }
+
+  add(rows: number, bytes: number): void {
+    this.#rows += rows;
+    this.#bytes += bytes;
+    if (rows > 0) this.report.expectedRows = Math.round((this.#rows * this.total) / this.#bytes);
+  }
+
+  /** Counts a file's bytes as they pass. */
+  async *passing(chunks: AsyncIterable<Uint8Array>): AsyncGenerator<Uint8Array> {
+    for await (const chunk of chunks) {
+      this.add(0, chunk.length);
+      yield chunk;
+    }
+  }
+}
