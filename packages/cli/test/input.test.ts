@@ -70,6 +70,8 @@ describe('settings', () => {
     ]) {
       expect(parseConf(text, 'c')).toEqual(expected);
     }
+    expect(parseConf('{n: 10.0}', 'c')).toEqual(settings({ n: 10 }));
+    expect(() => parseConf('{database: null}', 'c')).toThrow('c: database is null');
     expect(() => parseConf('a=1\noops', 'c')).toThrow('c, line 2');
     expect(() => parseConf('a=1\na=2', 'c')).toThrow(/twice/);
   });

@@ -59,11 +59,20 @@ export async function readConf(path: string): Promise<Settings> {
   return parseConf(await fileText('--conf', path), path);
 }
 
+function jsonSetting(value: unknown, place: string): unknown {
+  if (value === null || value === undefined)
+    throw usageError(`${place} is null. Give it a value, or leave it out.`);
+  // To a setting, 10.0 is the number 10 and not a BSON double.
+  return (value as { _bsontype?: string })._bsontype === 'Double' ? Number(value) : value;
+}
+
 export function parseConf(text: string, name: string): Settings {
   if (/^\s*(?:[{[]|\/[/*])/.test(text)) {
     const object = parseLiteral(name, text);
     if (!isDocument(object)) throw usageError(`${name} must hold one JSON object of settings.`);
-    return new Map(object instanceof Map ? object : Object.entries(object));
+    const entries: [string, unknown][] =
+      object instanceof Map ? [...object] : Object.entries(object);
+    return new Map(entries.map(([key, value]) => [key, jsonSetting(value, `${name}: ${key}`)]));
   }
   const settings: Settings = new Map();
   const lines = text.split('\n').map((line) => line.trim());
