@@ -1,6 +1,6 @@
 // Everything that `--help` loads is imported here. Commands are imported only when they run.
 import { createRequire } from 'node:module';
-import { Command } from 'commander';
+import { Command, Option } from 'commander';
 import {
   collect,
   type CommonFlags,
@@ -35,7 +35,12 @@ function addCopy(program: Command): void {
     .option('--limit <rows>', 'copy at most this many rows', wholeNumber)
     .option('--if-exists <what>', 'append (default), replace, ignore or error')
     .option('--write <key=value>', 'a write option; may be repeated', collect);
-  withIncrementalFlags(command);
+  withIncrementalFlags(command).addOption(
+    new Option(
+      '--follow',
+      "after a snapshot, follow the collection's changes until Ctrl-C",
+    ).conflicts(['incremental', 'limit', 'workers', 'queue']),
+  );
   withCommonFlags(command)
     .addHelpText('after', ADDRESSES)
     .addHelpText(

@@ -132,6 +132,10 @@ export class Files extends Connection {
     return format !== undefined && !holdsColumns(format);
   }
 
+  override canAppend(target: string): boolean {
+    return namesFolder(target) || !formatOf(target);
+  }
+
   /** Objects go through the codec, so that they may hold `ObjectId` and the other BSON classes. */
   override batchesFromRows(
     rows: readonly object[],

@@ -2,6 +2,7 @@ import { documentAt, documentsFromRows } from '@tidemark/bson-arrow';
 import { DocumentConnection, type Document } from '@tidemark/bson-arrow/document-store';
 import { checkOptions, TidemarkError } from '@tidemark/sdk';
 import type { Abortable, BatchStream, Plugin, Reader, ReadRequest } from '@tidemark/sdk';
+import type { Watcher, WatchRequest } from '@tidemark/sdk';
 import type { Writer, WriteRequest, WriteResult, WriterRequest } from '@tidemark/sdk';
 import { Server, type MemoryCall } from './server.js';
 import type { Fault } from './spying/faults.js';
@@ -161,6 +162,11 @@ export class MemoryDB extends DocumentConnection {
   override check(options?: Abortable): Promise<void> {
     this.calls.push({ method: 'check' });
     return super.check(options);
+  }
+
+  override watcher(request: WatchRequest): Watcher {
+    this.calls.push({ method: 'watch', request });
+    return super.watcher(request);
   }
 
   override reader(): Reader {

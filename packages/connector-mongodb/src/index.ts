@@ -5,6 +5,9 @@ export type {
 export type { ClientFactory, MongoDBOptions } from './location.js';
 export { MongoDB } from './mongodb.js';
 export { mongodbPlugin } from './plugin.js';
-export { sparkRead, sparkWrite } from './spark-properties.js';
+export { sparkRead, sparkWatch, sparkWrite } from './spark-properties.js';
 export { MongoHWMStore } from './marks/mongo-hwm-store.js';
 export type { MongoHWMStoreOptions } from './marks/mongo-hwm-store.js';
+export { follow } from '@tidemark/bson-arrow/document-store';
+export type { FollowOptions, FollowResult } from '@tidemark/bson-arrow/document-store';
+export type { DocumentWatchOptions as MongoWatchOptions } from '@tidemark/bson-arrow/document-store';

@@ -4,6 +4,7 @@ import { ClientHolder } from './client-holder.js';
 import { translateError } from './errors.js';
 import { warnerOf, type MongoDBOptions } from './location.js';
 import { MongoReads } from './read/mongo-reads.js';
+import { MongoChanges } from './watch/mongo-changes.js';
 import { MongoWrites } from './write/mongo-writes.js';
 
 type Options = Readonly<Record<string, unknown>>;
@@ -21,7 +22,11 @@ export class MongoDB extends DocumentConnection {
 
   constructor(options: MongoDBOptions) {
     const holder = new ClientHolder(options);
-    super({ reads: new MongoReads(holder.database), writes: new MongoWrites(holder.database) });
+    super({
+      reads: new MongoReads(holder.database),
+      writes: new MongoWrites(holder.database),
+      changes: new MongoChanges(holder.database),
+    });
     this.#holder = holder;
     this.#travels = !options.client && !options.clientFactory;
     this.#warn = warnerOf(options);

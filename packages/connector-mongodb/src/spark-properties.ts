@@ -81,3 +81,20 @@ export function sparkWrite(
   const { collection, ...rest } = openByProperties('write', properties, settings);
   return { ...rest, target: required(collection) };
 }
+
+/** Splits `a,b` at its commas. A backslash makes the next comma, asterisk or backslash plain. */
+function collectionsIn(list: string): string[] {
+  return (list.match(/(?:\\[,*\\]|[^,])+/g) ?? []).map((name) => {
+    if (name !== '\\*') return name.replace(/\\([,*\\])/g, '$1');
+    throw new TidemarkError('UNSUPPORTED', 'A collection named * cannot be watched on its own.');
+  });
+}
+
+/** The arguments of `connection.watch`, from the Spark connector's properties. Close its `connection`. */
+export function sparkWatch(
+  properties: Properties,
+  settings?: Settings,
+): { connection: MongoDB; sources: string[]; options: Properties } {
+  const { collection, ...rest } = openByProperties('read', properties, settings);
+  return { ...rest, sources: collectionsIn(required(collection)) };
+}

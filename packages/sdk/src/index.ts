@@ -63,3 +63,7 @@ export { SnapshotBatchStrategy, SnapshotStrategy } from './strategies/snapshot.j
 export type { SnapshotBatchOptions } from './strategies/snapshot.js';
 export type { StrategyResult, StrategyWindow, WindowHandler } from './strategies/window.js';
 export * from './query/index.js';
+export type { ChangeFeed, ChangeReader, Changes, Watcher, WatchRequest } from './ports/watcher.js';
+export type { ChangeStream, WatchOptions, WatchStart } from './watch/change-stream.js';
+export type { CheckpointOptions } from './watch/checkpoint.js';
+export type { MicroBatch } from './watch/micro-batch.js';

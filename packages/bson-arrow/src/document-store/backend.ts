@@ -1,4 +1,5 @@
 import type { RawDocuments } from '../bson/raw-documents.js';
+import type { ChangeBackend } from './watch/backend.js';
 
 /** A filter, stage or other BSON document as JavaScript values. */
 export type Document = Record<string, unknown>;
@@ -95,4 +96,5 @@ export interface WriteBackend {
 export interface DocumentBackend {
   readonly reads: ReadBackend;
   readonly writes: WriteBackend;
+  readonly changes: ChangeBackend;
 }

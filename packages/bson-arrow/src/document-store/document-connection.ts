@@ -1,6 +1,7 @@
 import { Connection } from '@tidemark/sdk';
 import type { Capabilities, Partition, Partitioner, ReadContext, Reader } from '@tidemark/sdk';
 import type { ReadRequest, Writer, WriteRequest, WriterRequest } from '@tidemark/sdk';
+import type { Watcher, WatchRequest } from '@tidemark/sdk';
 import type { RecordBatch } from 'apache-arrow';
 import { batchesFromObjects } from '../objects.js';
 import type { DocumentBackend } from './backend.js';
@@ -9,7 +10,15 @@ import { PARTITIONERS } from './options/read-options.js';
 import { DocumentPartitioner } from './partition/document-partitioner.js';
 import { prepareRequest, refuseLocation } from './read/request.js';
 import { crossDocumentStage } from './read/stages.js';
+import { DocumentWatcher } from './watch/watcher.js';
 import { normalizeWriteOptions, openDocumentWriter, STAGING_PREFIX } from './write/index.js';
+
+const BACKEND = Symbol.for('tidemark.documentBackend');
+
+/** The backend of a document store, from this copy of the package or another. */
+export function backendOf(connection: Connection): DocumentBackend | undefined {
+  return (connection as { [BACKEND]?: () => DocumentBackend })[BACKEND]?.();
+}
 
 /** The ports of a store that speaks MongoDB's language, on top of its {@link DocumentBackend}. */
 export abstract class DocumentConnection extends Connection {
@@ -23,6 +32,7 @@ export abstract class DocumentConnection extends Connection {
     pipeline: true,
     schema: true,
     documents: true,
+    watch: true,
     markBounds: true,
     write: { ifExists: ['append', 'replace', 'error'], idempotent: true, shared: true },
   };
@@ -32,6 +42,7 @@ export abstract class DocumentConnection extends Connection {
   constructor(backend: DocumentBackend) {
     super();
     this.#backend = backend;
+    Object.defineProperty(this, BACKEND, { value: () => backend });
   }
 
   reader(): Reader {
@@ -40,6 +51,10 @@ export abstract class DocumentConnection extends Connection {
 
   override writer(request: WriterRequest): Promise<Writer> {
     return openDocumentWriter(this.#backend, request);
+  }
+
+  override watcher(request: WatchRequest): Watcher {
+    return new DocumentWatcher(this.#backend, request);
   }
 
   override partitioner(): Partitioner {

@@ -12,6 +12,7 @@ import { usageError } from '../usage.js';
 
 export interface CopyFlags extends ReadFlags, IncrementalFlags {
   ifExists?: IfExists;
+  follow?: boolean;
   write?: string[];
 }
 
@@ -40,9 +41,14 @@ export async function copy(
     canReadWhole(read) &&
     holdsDocuments(target.connection, target.source, target.options) &&
     !hasHooks(target.connection, 'write');
+  const schema = whole ? 'document' : read.schema;
+  if (flags.follow) {
+    const { followCopy } = await import('./follow.js');
+    return followCopy(session, [source, target], { read: { ...read, schema }, writer }, flags);
+  }
   const incremental = incrementalCopy(session, [source, target], read, flags);
   const { hwm, strategy } = incremental ?? {};
-  const reader = new DBReader({ ...read, hwm, schema: whole ? 'document' : read.schema });
+  const reader = new DBReader({ ...read, hwm, schema });
 
   const rowsOnScreen = to === PIPE && process.stdout.isTTY;
   const result = await withProgress(

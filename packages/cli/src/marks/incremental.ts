@@ -15,7 +15,7 @@ export interface IncrementalCopy {
 }
 
 export function checkIncrementalFlags(
-  flags: IncrementalFlags & { limit?: number },
+  flags: IncrementalFlags & { limit?: number; follow?: boolean },
   from: string,
 ): void {
   if (flags.incremental !== undefined) {
@@ -24,8 +24,14 @@ export function checkIncrementalFlags(
     throw usageError('--limit would let the mark pass rows that were not copied. Use --step.');
   }
   const names = ['state', 'name', 'step', 'offset', 'missing'] as const;
-  const idle = names.find((name) => flags[name] !== undefined);
-  if (idle) throw usageError(`--${idle} needs --incremental FIELD.`);
+  const servesFollow = (name: string): boolean => name === 'state' || name === 'name';
+  const idle = names.find(
+    (name) => flags[name] !== undefined && !(flags.follow && servesFollow(name)),
+  );
+  if (!idle) return;
+  throw usageError(
+    `--${idle} needs --incremental FIELD${servesFollow(idle) ? ' or --follow' : ''}.`,
+  );
 }
 
 export function incrementalCopy(

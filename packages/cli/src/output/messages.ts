@@ -48,6 +48,7 @@ export function inCommandLineTerms(message: string): string {
     .replace(/\bifExists\b/g, '--if-exists')
     .replace(/\bhwm\.missing\b/g, '--missing')
     .replace(/\bschema: 'document'/g, '--schema document')
+    .replace(/\bonInvalidate: '(\w+)'/g, '--read onInvalidate=$1')
     .replace(/\bmode: '(\w+)'/g, '--read mode=$1')
     .replace(/\b(inexact): '(\w+)'/g, '--write $1=$2');
 }

@@ -42,6 +42,11 @@ export class StandardOutput extends Connection {
     return Object.keys(options).length === 0;
   }
 
+  /** Only these formats stay valid when one output follows another. */
+  override canAppend(): boolean {
+    return /^(jsonl|bson)/.test(this.format);
+  }
+
   /** Any options are the files connector's, which checks them in `writer`. */
   override prepareWrite(request: WriteRequest): WriteRequest {
     return request;

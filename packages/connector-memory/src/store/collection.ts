@@ -11,6 +11,8 @@ import { Index } from './indexes.js';
 import { WriteRefusal } from './write-refusal.js';
 
 export const MAX_DOCUMENT_BYTES = 16 * 1024 * 1024;
+/** The server allows a result a little more than a stored document. */
+export const MAX_RESULT_BYTES = MAX_DOCUMENT_BYTES + 16 * 1024;
 
 export const COLLECTION_OPTIONS = [
   'validator',

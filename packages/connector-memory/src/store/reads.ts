@@ -16,7 +16,7 @@ import { Doc } from '../values/document.js';
 import { wholeNumber } from '../values/numbers.js';
 import { BINARY_ORDER, type Order } from '../values/order.js';
 import type { Value } from '../values/value.js';
-import { MAX_DOCUMENT_BYTES } from './collection.js';
+import { MAX_DOCUMENT_BYTES, MAX_RESULT_BYTES } from './collection.js';
 import type { Database } from './database.js';
 
 const KEPT_SNAPSHOTS = 16;
@@ -68,7 +68,7 @@ export class MemoryReads implements ReadBackend {
     let chunk: Buffer[] = [];
     let size = 0;
     for (const { bytes } of this.run(name, stages, options)) {
-      if (bytes.length > MAX_DOCUMENT_BYTES + 16 * 1024)
+      if (bytes.length > MAX_RESULT_BYTES)
         throw invalid('a resulting document is larger than 16 MiB.');
       if (chunk.length >= batchSize || (size > 0 && size + bytes.length > MAX_DOCUMENT_BYTES)) {
         yield packDocuments(chunk);

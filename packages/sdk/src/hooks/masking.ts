@@ -98,7 +98,13 @@ export function maskColumns(options: MaskingOptions): HookSet {
     void hook(Connection, 'read', {
       priority,
       after(stream, { instance, args: [request] }) {
-        const masked = sources?.includes(request.source) ?? true;
+        const { changes } = request;
+        const named = changes?.sources ?? [request.source];
+        const masked = !sources || named.some((name) => name === '*' || sources.includes(name));
+        // An event holds a value in its documents and in its description of the update.
+        if (masked && changes && !changes.plainRows) {
+          throw refusal('give change events. Watch one collection with fullDocumentOnly.');
+        }
         // A stage can copy a value under another name, or fetch it from another source.
         if (request.pipeline?.length && (masked || mentions(request.pipeline, sources!))) {
           throw refusal('run a pipeline. Use a query, from(connection, source).');

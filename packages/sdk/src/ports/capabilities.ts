@@ -31,6 +31,8 @@ export interface Capabilities {
   readonly documents?: boolean;
   /** Applies a request's `range`, and its reader has `markBounds`. */
   readonly markBounds?: boolean;
+  /** Has change streams. */
+  readonly watch?: boolean;
   /** Absent for a read-only connector. */
   readonly write?: WriteCapabilities;
 }

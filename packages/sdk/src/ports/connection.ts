@@ -11,11 +11,13 @@ import { readSource } from '../reading/read-source.js';
 import { BatchStream } from '../stream/batch-stream.js';
 import { newContext } from '../stream/restart.js';
 import { suggest } from '../text/suggest.js';
+import { ChangeStream, type WatchOptions } from '../watch/change-stream.js';
 import { checkWriteRequest } from '../writing/check-request.js';
 import { writeStream } from '../writing/write-stream.js';
 import type { Capabilities } from './capabilities.js';
 import type { Partition, Partitioner } from './partitioner.js';
 import type { ReadContext, Reader, ReadRequest } from './reader.js';
+import type { Watcher, WatchRequest } from './watcher.js';
 import type { Writer, WriteRequest, WriteResult, WriterRequest } from './writer.js';
 
 /** Lets a caller stop a long call. */
@@ -34,7 +36,7 @@ const BRAND = Symbol.for('tidemark.connection');
 
 /**
  * A store. A connector extends this class and implements `reader`; the other ports are optional.
- * `read`, `pipeline`, `write` and `check` are slots, which hooks can be bound to.
+ * `read`, `pipeline`, `watch`, `write` and `check` are slots, which hooks can be bound to.
  */
 export abstract class Connection implements AsyncDisposable {
   readonly capabilities: Capabilities = {};
@@ -54,6 +56,10 @@ export abstract class Connection implements AsyncDisposable {
   writer?(request: WriterRequest): Writer | Promise<Writer>;
   /** For connectors: the partitioner to use when the request names none of the user's own. */
   partitioner?(source: string): Partitioner;
+  /** For connectors: false for a target that takes one write only, although others take appends. */
+  canAppend?(target: string): boolean;
+  /** For connectors: checks a request for changes. Declare `capabilities.watch` with it. */
+  watcher?(request: WatchRequest): Watcher;
   /** For connectors: throws if the store cannot be reached. */
   protected ping?(signal?: AbortSignal): void | Promise<void>;
   /** For connectors: the names of the sources. */
@@ -113,6 +119,11 @@ export abstract class Connection implements AsyncDisposable {
     const { schema, hint, signal, ...rest } = options;
     const pipeline = Array.isArray(stages) ? stages : [stages];
     return this.read({ source, pipeline, schema, hint, options: rest }).with({ signal });
+  }
+
+  /** The changes of one source, several or `'*'`. Each micro-batch is read through `read`. */
+  watch(sources: string | readonly string[], options: WatchOptions = {}): ChangeStream {
+    return new ChangeStream(this, sources, options, () => this.assertOpen());
   }
 
   /** Writes a stream and commits it. A failure aborts the write. */
@@ -189,7 +200,9 @@ export abstract class Connection implements AsyncDisposable {
   }
 }
 
-defineSlots(Connection, ['read', 'pipeline', 'write', 'check'], { id: 'tidemark.Connection' });
+defineSlots(Connection, ['read', 'pipeline', 'watch', 'write', 'check'], {
+  id: 'tidemark.Connection',
+});
 
 /** Refuses anything but a connection, from this copy of the SDK or another. */
 export function checkConnection(owner: string, value: unknown): asserts value is Connection {

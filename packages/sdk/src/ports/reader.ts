@@ -5,6 +5,7 @@ import type { Expression } from '../query/expression/nodes.js';
 import type { Pushdown } from '../query/pushdown.js';
 import type { QueryPlan } from '../query/steps.js';
 import type { Partition } from './partitioner.js';
+import type { ChangeReader } from './watcher.js';
 
 /** What to read. A {@link Reader} is only given the parts that its connection declares. */
 export interface ReadRequest {
@@ -31,6 +32,8 @@ export interface ReadRequest {
   readonly partition?: Partition;
   /** What the reader's `schema` gave for this request, so that all partitions share it. */
   readonly resolvedSchema?: Schema;
+  /** Set by `watch`: the read gives this micro-batch, and not the source's rows. */
+  readonly changes?: ChangeReader;
 }
 
 /** What a read did besides giving rows. Readers add to it as they go. */

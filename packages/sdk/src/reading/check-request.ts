@@ -22,6 +22,7 @@ const KEYS: readonly (keyof ReadRequest)[] = [
   'range',
   'partition',
   'resolvedSchema',
+  'changes',
 ];
 
 function checkShape({ source, columns, limit, schema }: ReadRequest): void {

@@ -60,7 +60,8 @@ export function pushedRequest(connection: Connection, request: ReadRequest): Rea
   return plan(connection, request).pushed;
 }
 
-export function readerFor(connection: Connection, { source, range }: ReadRequest): Reader {
+export function readerFor(connection: Connection, { source, range, changes }: ReadRequest): Reader {
+  if (changes) return changes;
   const reader = connection.reader(source);
   return range ? new WindowReader(connection, reader, range) : reader;
 }

@@ -1,0 +1,67 @@
+import { follow, type FollowResult, isStreamOption } from '@tidemark/bson-arrow/document-store';
+import { DBReader, type DBReaderOptions, type DBWriter } from '@tidemark/sdk';
+import { type Endpoint, PIPE } from '../input/endpoints.js';
+import type { IncrementalFlags } from '../marks/flags.js';
+import { markName, openStore } from '../marks/state.js';
+import { counted, lossesOf, note, noteAll, print } from '../output/messages.js';
+import { withProgress } from '../output/progress.js';
+import type { Session } from '../session.js';
+
+/** `copy --follow`: a snapshot, then the changes, until Ctrl-C. */
+export async function followCopy(
+  session: Session,
+  [source, target]: [Endpoint, Endpoint],
+  { read, writer }: { read: DBReaderOptions; writer: DBWriter },
+  flags: IncrementalFlags,
+): Promise<void> {
+  const started = performance.now();
+  const settings = Object.entries(source.options);
+  const options = Object.fromEntries(settings.filter(([key]) => isStreamOption(key)));
+  const reader = new DBReader({
+    ...read,
+    options: Object.fromEntries(settings.filter(([key]) => !isStreamOption(key))),
+  });
+  const name = flags.name ?? markName(source, target, [read.where, read.pipeline, 'follow']);
+  const checkpoint = { store: openStore(session, flags), name };
+
+  const told = new Set<string>();
+  let following = false;
+  function tell({ notices, snapshotRows, skipped }: FollowResult): void {
+    if (flags.json) return;
+    noteAll(notices.filter((text) => !told.has(text)).map((text) => session.withUsersNames(text)));
+    for (const text of notices) told.add(text);
+    if (following || skipped) return;
+    following = true;
+    if (snapshotRows !== undefined) note(`Copied a snapshot of ${counted(snapshotRows, 'row')}.`);
+    note(`Following changes under the mark ${name}. Ctrl-C stops.`);
+  }
+
+  const result = await withProgress(
+    (show) =>
+      follow({
+        reader,
+        writer,
+        checkpoint,
+        options,
+        signal: session.signal,
+        onSnapshotProgress: (rows) => show({ rows }),
+        onProgress(progress) {
+          show({ rows: progress.rowsWritten + progress.rowsDeleted });
+          tell(progress);
+        },
+      }),
+    !(target.address === PIPE && process.stdout.isTTY),
+  );
+
+  tell(result);
+  if (!flags.json) return note(summary(result));
+  const seconds = Math.round(performance.now() - started) / 1000;
+  const json = JSON.stringify({ ...result, mark: { name }, seconds });
+  return target.address === PIPE ? note(json) : print(`${json}\n`);
+}
+
+function summary(result: FollowResult): string {
+  if (result.skipped) return 'The target exists, so nothing was copied or followed.';
+  const done = [`Stopped after ${counted(result.changes, 'change')}`, ...lossesOf(result)];
+  return `${done.join('; ')}. The same command goes on from here.`;
+}

@@ -1,0 +1,107 @@
+import { TidemarkError } from '../errors.js';
+import { claim, type Claim } from '../marks/claim.js';
+import { checkCount, checkName, checkOptions, invalidOption } from '../options.js';
+import type { HWMStore } from '../ports/hwm-store.js';
+import { newCommitKey } from '../stream/delivery.js';
+
+/** Where a change stream keeps its position. */
+export interface CheckpointOptions {
+  readonly store: HWMStore;
+  /** The name of the mark. */
+  readonly name: string;
+  /** How long a run that died on another machine blocks the next. Default: 15,000. */
+  readonly leaseMs?: number;
+}
+
+const FIELD = '(changes)';
+/** A store on the watched server moves the position with each save, which would never rest. */
+const QUIET_SAVE_MS = 1000;
+
+export function checkCheckpoint(options: CheckpointOptions): void {
+  checkOptions('checkpoint', options, ['store', 'name', 'leaseMs']);
+  checkName('checkpoint.name', options.name);
+  checkCount('checkpoint.leaseMs', options.leaseMs);
+  if (typeof options.store?.history !== 'function') {
+    throw invalidOption('checkpoint needs a store, such as new FileHWMStore({ path }).');
+  }
+}
+
+/** One run's hold on the position of a change stream. Without a store, it saves nothing. */
+export class Checkpoint {
+  private unsavedKey = newCommitKey();
+  private passedAt = -Infinity;
+
+  private constructor(private readonly held?: Claim) {}
+
+  static async take(
+    options: CheckpointOptions | undefined,
+    source: string,
+    signal?: AbortSignal,
+  ): Promise<Checkpoint> {
+    if (!options) return new Checkpoint();
+    const { store, name, leaseMs } = options;
+    const held = await claim(store, name, { source, field: FIELD }, { leaseMs, signal });
+    if ((held.position?.mark?.type ?? 'resumeToken') === 'resumeToken') return new Checkpoint(held);
+    await held.release();
+    throw new TidemarkError(
+      'MARK_CONFLICT',
+      `The mark ${JSON.stringify(name)} is not the position of a change stream. Give this job another name, or reset the mark.`,
+    );
+  }
+
+  get isStored(): boolean {
+    return this.held !== undefined;
+  }
+
+  get position(): string | undefined {
+    return this.held?.position?.mark?.value;
+  }
+
+  /** Whether no earlier run got through its start, such as a snapshot. */
+  get isFresh(): boolean {
+    return this.position === undefined || this.held?.position?.state?.starting === true;
+  }
+
+  get commitKey(): string {
+    return this.held?.commitKey ?? this.unsavedKey;
+  }
+
+  /** Fires when another run has taken the mark. */
+  get lost(): AbortSignal | undefined {
+    return this.held?.signal;
+  }
+
+  async confirm(): Promise<void> {
+    await this.held?.confirm();
+  }
+
+  /** Saves where a fresh stream begins, so that a run that dies in its start begins there again. */
+  async begin(value: string): Promise<void> {
+    await this.held?.advance(
+      { mark: { type: 'resumeToken', value }, state: { starting: true } },
+      { keepKey: true },
+    );
+  }
+
+  /** Moves past changes that have been committed, and takes a new key. */
+  async commit(value: string): Promise<void> {
+    // Keys sort in the order of their commits, also within one second.
+    const order = Math.max(
+      parseInt(this.unsavedKey.slice(0, 12), 16) + 1,
+      Math.floor(Date.now() / 1000) * 0x10000,
+    );
+    this.unsavedKey = order.toString(16).padStart(12, '0') + newCommitKey().slice(12);
+    await this.held?.advance({ mark: { type: 'resumeToken', value } });
+  }
+
+  /** Moves past a time with no changes. The key stays: a dead run may have committed under it. */
+  async pass(value: string): Promise<void> {
+    if (value === this.position || performance.now() - this.passedAt < QUIET_SAVE_MS) return;
+    this.passedAt = performance.now();
+    await this.held?.advance({ mark: { type: 'resumeToken', value } }, { keepKey: true });
+  }
+
+  async release(): Promise<void> {
+    await this.held?.release();
+  }
+}
