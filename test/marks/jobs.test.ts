@@ -64,7 +64,9 @@ describe('the mark follows the commit', () => {
     expect(await stored()).toBeUndefined();
 
     await strategy.run(source.reader(), async (window) => {
-      await writerOf().write(window.read()).catch(() => copy().drop());
+      await writerOf()
+        .write(window.read())
+        .catch(() => copy().drop());
       await writerOf().write(window.read());
     });
     expect(await stored()).toBe('2');
@@ -104,7 +106,9 @@ describe('a window', () => {
   test('is not confused by a read hook that rewrites the mark and the key', async () => {
     const bound = hook(source.connection, 'read', {
       after: (stream) =>
-        stream.map((batch) => batchFromRows(rowsOf(batch).map(({ _id }) => ({ _id: -Number(_id), n: 'x' })))),
+        stream.map((batch) =>
+          batchFromRows(rowsOf(batch).map(({ _id }) => ({ _id: -Number(_id), n: 'x' }))),
+        ),
     });
     onTestFinished(() => bound.unbind());
     expect(await runIds(strategy, source.reader())).toEqual([-2, -1]);
@@ -115,7 +119,9 @@ describe('a window', () => {
   test('keeps its rows when the schema is widened, in partitions too', async () => {
     const rows = Array.from({ length: 60 }, (_, i) => ({ _id: 10 + i, n: 3 + (i >> 2) }));
     await source.add(...rows, { _id: 99, n: 17, rare: true });
-    const partitioner = { partitions: () => [0, 1].map((r) => ({ where: { _id: { $mod: [2, r] } } })) };
+    const partitioner = {
+      partitions: () => [0, 1].map((r) => ({ where: { _id: { $mod: [2, r] } } })),
+    };
     const reader = source.reader({ options: { sampleSize: 2, batchSize: 7, partitioner } });
     await strategy.run(reader, async (window) => {
       const read = await window.read().toArray();
