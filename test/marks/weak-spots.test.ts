@@ -98,6 +98,18 @@ test('a change of time zone does not shift a date mark', async () => {
   expect(await stored()).toBe('2024-03-31T01:30:00.000Z');
 });
 
+test.each([
+  { mark: { type: 'Integer', value: '1' } },
+  { mark: { type: 'integer', value: '1,000' } },
+  { state: { ties: { count: 'n/a', fingerprints: '' } } },
+])('a record that was edited to hold %j stops the run', async (edit) => {
+  await source.add(...numbered(1));
+  await run();
+  const hwm = (await store.get('job'))!;
+  await store.set({ ...hwm, ...edit, revision: 'edited' } as never, hwm.revision);
+  await expect(run()).rejects.toMatchObject({ code: 'STATE_DAMAGED' });
+});
+
 test('a store that is closed before the save is an error', async () => {
   await source.add(...numbered(1));
   const closing = new MongoHWMStore({ uri: source.uri });

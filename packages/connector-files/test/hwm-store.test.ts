@@ -116,6 +116,7 @@ describe('importOnETL', () => {
       'c.yml': entry('c', 'column_datetime', "'2025-03-01T10:15:30.250000'"),
       'd.yml': Buffer.from(`\ufeff${entry('d', 'column_date', "'2024-01-31'")}`, 'utf16le'),
       'e.yml': entry('e', 'column_int', 'null'),
+      'f.yaml': entry('f', 'column_datetime', "'2025-03-01 10:15:30.5+0530'"),
     });
     const marks = await store.importOnETL(folder);
     expect(marks.map(({ name, mark }) => [name, mark?.value])).toEqual([
@@ -123,6 +124,7 @@ describe('importOnETL', () => {
       ['b', '2025-03-01T08:15:30.123456Z'],
       ['c', new Date(2025, 2, 1, 10, 15, 30, 250).toISOString()],
       ['d', '2024-01-31T00:00:00.000Z'],
+      ['f', '2025-03-01T04:45:30.500Z'],
     ]);
     expect(marks[0]).toMatchObject({ source: 'orders', field: 'seq' });
     await expect(store.importOnETL(folder)).rejects.toMatchObject({ code: 'MARK_CONFLICT' });

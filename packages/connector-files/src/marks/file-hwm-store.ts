@@ -26,10 +26,10 @@ function fileNameOf(name: string): string {
   return `${name.replace(/[^a-zA-Z0-9]+/g, '_').slice(0, 80)}~${digest}${SUFFIX}`;
 }
 
-function damaged(file: string, cause?: unknown): TidemarkError {
+function damaged(file: string, reason: string, cause?: unknown): TidemarkError {
   return new TidemarkError(
     'STATE_DAMAGED',
-    `The mark in ${file} is damaged. Restore the file from a backup, or delete it to read everything again.`,
+    `The mark in ${file} is damaged: ${reason}. Restore the file from a backup, or delete it to read everything again.`,
     { cause, details: { path: file } },
   );
 }
@@ -39,7 +39,11 @@ async function readRecord(file: string): Promise<Partial<HWMRecord> | undefined>
     return Object(JSON.parse(await readTextFile(file))) as Partial<HWMRecord>;
   } catch (error) {
     if (isTidemarkError(error, 'SOURCE_NOT_FOUND')) return undefined;
-    throw isTidemarkError(error, 'READ_FAILED') ? error.cause : damaged(file, error);
+    if (isTidemarkError(error, 'READ_FAILED')) throw error.cause;
+    const reason = isTidemarkError(error)
+      ? 'it is not text in UTF-8 or UTF-16'
+      : `it is not valid JSON (${(error as Error).message})`;
+    throw damaged(file, reason, error);
   }
 }
 
@@ -139,7 +143,7 @@ export class FileHWMStore extends HWMStore {
         const file = join(this.path, entry);
         const record = entry.endsWith(SUFFIX) ? await readRecord(file) : undefined;
         if (!record) continue;
-        if (typeof record.name !== 'string') throw damaged(file);
+        if (typeof record.name !== 'string') throw damaged(file, 'it has no name');
         if (fileNameOf(record.name) === entry) names.push(record.name);
       }
       return names;

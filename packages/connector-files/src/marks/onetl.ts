@@ -23,7 +23,7 @@ function unreadable(file: string, reason: string, cause?: unknown): TidemarkErro
 
 /** onETL writes a time without a zone in the local time of its machine. */
 function withZone(text: string): string {
-  if (/(Z|[+-]\d\d:\d\d)$/.test(text)) return text;
+  if (/(Z|[+-]\d\d:?\d\d)$/.test(text)) return text;
   const [seconds = '', fraction = '0'] = text.split('.');
   const utc = new Date(seconds.replace(' ', 'T')).toJSON() as string | null;
   return utc === null ? text : `${utc.slice(0, -5)}.${fraction}Z`;

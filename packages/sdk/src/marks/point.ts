@@ -11,7 +11,7 @@ export type Point =
 
 export const NANOS_PER_MS = 1_000_000n;
 const ISO_DATE =
-  /^((?:\d{4}|[+-]\d{6})-\d\d-\d\d)(?:[T ](\d\d:\d\d)(?::(\d\d)(?:\.(\d{1,9}))?)?(Z|[+-]\d\d:\d\d)?)?$/;
+  /^((?:\d{4}|[+-]\d{6})-\d\d-\d\d)(?:[T ](\d\d:\d\d)(?::(\d\d)(?:\.(\d{1,9}))?)?(Z|[+-]\d\d:?\d\d)?)?$/;
 
 /** All numbers are one family: JavaScript drivers store 1 as an integer and 1.5 as a double. */
 export function familyOf({ type }: Mark | Point): string {
@@ -33,7 +33,7 @@ function parseDate(text: string): bigint | undefined {
   if (/^-?\d+ms$/.test(text)) return BigInt(text.slice(0, -2)) * NANOS_PER_MS;
   const [, day, time = '00:00', seconds = '00', fraction = '', zone = 'Z'] =
     ISO_DATE.exec(text) ?? [];
-  const ms = Date.parse(`${day}T${time}:${seconds}${zone}`);
+  const ms = Date.parse(`${day}T${time}:${seconds}${zone.replace(/(\d\d)(\d\d)/, '$1:$2')}`);
   // Date.parse rolls February 30 over into March.
   if (Number.isNaN(ms) || !new Date(day!).toJSON()?.startsWith(day!)) return undefined;
   return BigInt(ms) * NANOS_PER_MS + BigInt(fraction.padEnd(9, '0'));
