@@ -45,6 +45,10 @@ function bundledTypes(): Options['dts'] {
   };
 }
 
+if (['tidemark', '@tidemark/executor-threads'].includes(manifest.name)) {
+  programs['thread-worker'] = root('packages/executor-threads/src/thread-worker.ts');
+}
+
 const shared: Options = {
   tsconfig: root('tsconfig.json'),
   target: 'node20',

@@ -30,17 +30,18 @@ export async function freePort(): Promise<number> {
   return port;
 }
 
-function listening(child: ChildProcess): Promise<void> {
+/** Resolves once a server has logged `words`. */
+export function ready(child: ChildProcess, words: string): Promise<void> {
   return new Promise((resolve, reject) => {
     let log = '';
     const record = (text: Buffer): void => {
       log = log.slice(-2000) + text.toString();
-      if (log.includes('Waiting for connections')) resolve();
+      if (log.includes(words)) resolve();
     };
     child.stdout!.on('data', record);
     child.stderr!.on('data', record);
     child.once('error', reject);
-    child.once('exit', () => reject(new Error(`mongod did not start:\n${log.slice(-2000)}`)));
+    child.once('exit', () => reject(new Error(`${child.spawnfile} did not start:\n${log.slice(-2000)}`)));
   });
 }
 
@@ -79,7 +80,7 @@ export async function startMongod(options: MongodOptions = {}): Promise<Mongod> 
   async function start(initiate: boolean): Promise<void> {
     child = spawn(binary, args, { stdio: ['ignore', 'pipe', 'pipe'] });
     process.once('exit', killNow);
-    await listening(child);
+    await ready(child, 'Waiting for connections');
     if (!options.standalone) await becomePrimary(port, initiate);
   }
 

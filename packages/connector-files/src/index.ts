@@ -6,3 +6,4 @@ export type { FilesOptions } from './files.js';
 export type { FileFormat } from './formats/names.js';
 export type { FilesReadOptions, FilesWriteOptions } from './options.js';
 export { filesPlugin } from './plugin.js';
+export { filesPlugin as plugin } from './plugin.js';

@@ -11,3 +11,4 @@ export type { MongoHWMStoreOptions } from './marks/mongo-hwm-store.js';
 export { follow } from '@tidemark/bson-arrow/document-store';
 export type { FollowOptions, FollowResult } from '@tidemark/bson-arrow/document-store';
 export type { DocumentWatchOptions as MongoWatchOptions } from '@tidemark/bson-arrow/document-store';
+export { mongodbPlugin as plugin } from './plugin.js';

@@ -1,1 +1,2 @@
-export {};
+export { ThreadExecutor } from './thread-executor.js';
+export type { ThreadExecutorOptions } from './thread-executor.js';

@@ -49,7 +49,13 @@ function checkHook(given: unknown): asserts given is AnyHook {
   }
 }
 
-function bind(target: object, name: string, given: unknown, members?: WeakSet<object>): Binding {
+function bind(
+  target: object,
+  name: string,
+  given: unknown,
+  members?: WeakSet<object>,
+  origin?: string,
+): Binding {
   const { hooks } = slotOf(holderOf(target, name), name);
   checkHook(given);
   const bound: Bound = {
@@ -58,6 +64,7 @@ function bind(target: object, name: string, given: unknown, members?: WeakSet<ob
     order: registry.bindings++,
     gate: { enabled: true },
     members,
+    origin,
   };
   hooks.add(bound);
   counterOf(name).bound++;
@@ -77,11 +84,16 @@ export class HookScope {
   readonly #bindings: Binding[] = [];
 
   /** Like the `hook` function, for this scope's instances only. */
-  readonly hook: Binder = (target, slot, handlers) => {
-    const binding = bind(target, slot, handlers, this.#members);
-    this.#bindings.push(binding);
-    return binding;
-  };
+  readonly hook: Binder = this.hookFrom();
+
+  /** Like `hook`, and {@link hookOrigins} gives `origin` for each hook that it binds. */
+  hookFrom(origin?: string): Binder {
+    return (target, slot, handlers) => {
+      const binding = bind(target, slot, handlers, this.#members, origin);
+      this.#bindings.push(binding);
+      return binding;
+    };
+  }
 
   add<Instance extends object>(instance: Instance): Instance {
     this.#members.add(instance);
@@ -113,4 +125,12 @@ export function hooksOf<Target extends object>(
 /** Whether a call of the slot, made here and now, would fire a hook. */
 export function hasHooks<Target extends object>(instance: Target, slot: SlotName<Target>): boolean {
   return counterOf(slot).bound > 0 && activeHooks(instance, slot).length > 0;
+}
+
+/** The origin of each hook that a call of the slot would fire, outermost first. */
+export function hookOrigins<Target extends object>(
+  instance: Target,
+  slot: SlotName<Target>,
+): (string | undefined)[] {
+  return activeHooks(instance, slot).map(({ origin }) => origin);
 }

@@ -1,4 +1,4 @@
-export { hasHooks, hook, HookScope, hooksOf } from './bind.js';
+export { hasHooks, hook, hookOrigins, HookScope, hooksOf } from './bind.js';
 export { defineSlots, inheritSlots, slot, supportHooks } from './slots.js';
 export type { SlotOptions } from './slots.js';
 export { allHooks } from './switches.js';

@@ -11,6 +11,8 @@ export interface Bound {
   readonly gate: Gate;
   /** The instances that a scoped hook is limited to. */
   readonly members: WeakSet<object> | undefined;
+  /** Who bound it, where a scope was told. */
+  readonly origin?: string | undefined;
 }
 
 /** What lies behind a switch. */

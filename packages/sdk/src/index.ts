@@ -67,3 +67,7 @@ export type { ChangeFeed, ChangeReader, Changes, Watcher, WatchRequest } from '.
 export type { ChangeStream, WatchOptions, WatchStart } from './watch/change-stream.js';
 export type { CheckpointOptions } from './watch/checkpoint.js';
 export type { MicroBatch } from './watch/micro-batch.js';
+export { distribute } from './executors/distribute.js';
+export { runTask } from './executors/run-task.js';
+export type { TaskHost } from './executors/run-task.js';
+export type { Task, TaskFailure, TaskListener, TaskOutcome, Workforce } from './executors/task.js';

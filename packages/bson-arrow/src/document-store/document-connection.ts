@@ -1,8 +1,12 @@
+import { types } from 'node:util';
 import { Connection } from '@tidemark/sdk';
 import type { Capabilities, Partition, Partitioner, ReadContext, Reader } from '@tidemark/sdk';
 import type { ReadRequest, Writer, WriteRequest, WriterRequest } from '@tidemark/sdk';
 import type { Watcher, WatchRequest } from '@tidemark/sdk';
 import type { RecordBatch } from 'apache-arrow';
+import { DOCUMENT } from '../bson/types.js';
+import { jsonText, parseExtendedJson } from '../ejson/index.js';
+import { documentsFromRows } from '../encode/rows.js';
 import { batchesFromObjects } from '../objects.js';
 import type { DocumentBackend } from './backend.js';
 import { MarkedDocumentReader } from './marks/marked-reader.js';
@@ -72,6 +76,16 @@ export abstract class DocumentConnection extends Connection {
 
   override batchesFromRows(rows: readonly object[], form: { table: boolean }): RecordBatch[] {
     return batchesFromObjects(rows, form);
+  }
+
+  override valueToText(value: object): string | undefined {
+    if (!('_bsontype' in value) && !types.isRegExp(value)) return undefined;
+    const { bytes, starts } = documentsFromRows([{ value }]);
+    return jsonText(bytes, DOCUMENT, starts[0]!, 'canonical');
+  }
+
+  override valueFromText(text: string): unknown {
+    return (parseExtendedJson(text) as { value: unknown }).value;
   }
 
   override async partitions(request: ReadRequest, context?: ReadContext): Promise<Partition[]> {

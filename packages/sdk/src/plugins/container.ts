@@ -61,7 +61,7 @@ function distinct(plugins: readonly Plugin[]): Plugin[] {
 function bindHooks(plugins: readonly Plugin[], scope: HookScope): void {
   for (const { name, hooks = [] } of plugins) {
     try {
-      for (const set of hooks) set(scope.hook);
+      for (const set of hooks) set(scope.hookFrom(name));
     } catch (cause) {
       scope.unbind();
       throw pluginFailed(name, 'failed to bind its hooks', cause);

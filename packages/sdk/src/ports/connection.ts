@@ -101,6 +101,11 @@ export abstract class Connection implements AsyncDisposable {
     return undefined;
   }
 
+  /** For connectors with value types of their own: one as text, so that a request can travel. */
+  valueToText?(value: object): string | undefined;
+  /** For connectors: the value that `valueToText` gave this text for. */
+  valueFromText?(text: string): unknown;
+
   /** The rows of a request, as a lazy stream. */
   read(request: ReadRequest): BatchStream {
     const prepared = checkReadRequest(this, request);

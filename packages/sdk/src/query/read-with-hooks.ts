@@ -7,14 +7,14 @@ import { BatchStream } from '../stream/batch-stream.js';
 import { runSteps } from './local/run-steps.js';
 import { countingResult, separate } from './run-query.js';
 
-async function* afterHooks(
-  connection: Connection,
-  request: ReadRequest,
+/** The result of steps that could not be checked against the source's schema before they ran. */
+export async function* queryResult(
+  result: AsyncIterable<RecordBatch>,
+  rows: ReadRequest,
   context: ReadContext,
 ): AsyncGenerator<RecordBatch> {
-  const { steps, rows } = separate(request);
   try {
-    yield* countingResult(runSteps(connection.read(rows).open(context), steps), context);
+    yield* countingResult(result, context);
   } catch (error) {
     const guessed = rows.schema === undefined && !rows.resolvedSchema && !context.scanAll;
     if (!guessed || !isTidemarkError(error, 'UNKNOWN_COLUMN')) throw error;
@@ -29,9 +29,9 @@ async function* afterHooks(
  */
 export function readWithHooks(connection: Connection, request: ReadRequest): BatchStream {
   if (!request.query) return connection.read(request);
-  return new BatchStream((context) =>
-    hasHooks(connection, 'read')
-      ? afterHooks(connection, request, context)
-      : connection.read(request).open(context),
-  );
+  return new BatchStream((context) => {
+    if (!hasHooks(connection, 'read')) return connection.read(request).open(context);
+    const { steps, rows } = separate(request);
+    return queryResult(runSteps(connection.read(rows).open(context), steps), rows, context);
+  });
 }

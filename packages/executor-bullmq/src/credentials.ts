@@ -1,0 +1,103 @@
+import { TidemarkError, type Task } from '@tidemark/sdk';
+
+/** Where a worker finds its credentials: addresses with theirs, separated by white space. */
+export const CREDENTIALS_VARIABLE = 'TIDEMARK_CREDENTIALS';
+
+const SECRET =
+  /passw|pwd|secret|token|credential|signature|api_?key|access_?key|keyfile|authMechanismProperties/i;
+const LOGIN_SAFETY = /^(tls|ssl|proxy|authMechanism)/i;
+/** Stands where secrets were taken out, so that a worker knows that it needs its own. */
+const WITHHELD = '***@';
+// Not `URL`, which refuses a list of hosts.
+const ADDRESS = /^([a-z][a-z0-9+.-]+:\/\/)([^/?#]*@)?([^/?#]*)([^?]*)(?:\?(.*))?$/is;
+
+interface Parts {
+  scheme: string;
+  login: string;
+  hosts: string;
+  path: string;
+  parameters: string[];
+}
+
+function parse(address: string): Parts | undefined {
+  const [, scheme, login = '', hosts = '', path = '', query] = ADDRESS.exec(address) ?? [];
+  if (!scheme) return undefined;
+  return { scheme, login, hosts, path, parameters: query ? query.split('&') : [] };
+}
+
+function format({ scheme, login, hosts, path, parameters }: Parts): string {
+  return scheme + login + hosts + path + (parameters.length > 0 ? `?${parameters.join('&')}` : '');
+}
+
+const nameOf = (parameter: string): string => [...new URLSearchParams(parameter).keys()].join();
+const serverOf = ({ scheme, hosts }: Parts): string =>
+  (scheme + hosts.split(',').sort().join()).toLowerCase();
+
+export function withoutSecrets(address: string): string {
+  const parts = parse(address);
+  if (!parts) return address;
+  const parameters = parts.parameters.filter((parameter) => !SECRET.test(nameOf(parameter)));
+  const withheld = parts.login !== '' || parameters.length < parts.parameters.length;
+  return format({ ...parts, parameters, login: withheld ? WITHHELD : '' });
+}
+
+/** The task as it may enter the queue. */
+export function withholdSecrets(task: Task): Task {
+  const [source, target] = [task.source, task.target].map((endpoint) => {
+    if (!endpoint) return undefined;
+    const { options } = endpoint.request as { options?: object };
+    const secret = Object.keys(options ?? {}).find((name) => SECRET.test(name));
+    if (secret === undefined) return { ...endpoint, address: withoutSecrets(endpoint.address) };
+    throw new TidemarkError(
+      'UNSUPPORTED',
+      `The option ${secret} looks like a secret, and none may enter a queue. Put it in the address.`,
+    );
+  });
+  return { ...task, source: source!, target };
+}
+
+/** MongoDB looks a user up in the database of the path, and the job's path will take its place. */
+function withAuthSource(parts: Parts): Parts {
+  const { scheme, path, parameters } = parts;
+  const settled = parameters.some((parameter) => /^auth(Source=|Mechanism=(?!SCRAM))/i.test(parameter));
+  if (settled || scheme.toLowerCase() !== 'mongodb://') return parts;
+  const database = path.slice(1).split('.')[0] || 'admin';
+  return { ...parts, parameters: [...parameters, `authSource=${database}`] };
+}
+
+/** Checks a worker's credentials, and gives the function that adds them to an address. */
+export function credentialsFrom(addresses: readonly string[]): (address: string) => string {
+  const known = addresses.map((address, index) => {
+    const parts = parse(address);
+    if (parts) return withAuthSource(parts);
+    throw new TidemarkError(
+      'INVALID_OPTION',
+      `Entry ${index + 1} of the credentials is no address.`,
+    );
+  });
+  known.sort((a, b) => b.path.length - a.path.length);
+
+  return (address) => {
+    const wanted = parse(address);
+    if (wanted?.login !== WITHHELD) return address;
+    const covers = ({ path }: Parts): boolean =>
+      path.endsWith('/') || path === ''
+        ? `${wanted.path}/`.startsWith(path)
+        : wanted.path === path || ['.', '/'].some((next) => wanted.path.startsWith(path + next));
+    const there = known.filter((each) => serverOf(each) === serverOf(wanted));
+    const own = there.find(covers) ?? there.at(-1);
+    if (!own) {
+      throw new TidemarkError(
+        'AUTHENTICATION_FAILED',
+        `This worker has no credentials for ${serverOf(wanted)}. Add them to its ${CREDENTIALS_VARIABLE}.`,
+      );
+    }
+    // How a login is made and protected is for the worker to say, not for whoever queues a job.
+    const named = new Set(own.parameters.map((parameter) => nameOf(parameter).toLowerCase()));
+    const kept = wanted.parameters.filter((parameter) => {
+      const name = nameOf(parameter).toLowerCase();
+      return !named.has(name) && (!LOGIN_SAFETY.test(name) || /^(tls|ssl)=true$/i.test(parameter));
+    });
+    return format({ ...wanted, login: own.login, parameters: [...kept, ...own.parameters] });
+  };
+}

@@ -1,0 +1,122 @@
+import { hasHooks } from '@tidemark/hooks';
+import { TidemarkError } from '../errors.js';
+import type { Job } from '../jobs/executor.js';
+import type { Plugin } from '../plugins/plugin.js';
+import type { Connection } from '../ports/connection.js';
+import type { ReadContext, ReadRequest } from '../ports/reader.js';
+import type { WriteRequest } from '../ports/writer.js';
+import { queryResult } from '../query/read-with-hooks.js';
+import { separate } from '../query/run-query.js';
+import { splitQuery, type SplitQuery } from '../query/split.js';
+import { checkReadRequest } from '../reading/check-request.js';
+import { resolveSourceSchema } from '../reading/read-source.js';
+import type { BatchStream } from '../stream/batch-stream.js';
+import { newContext } from '../stream/restart.js';
+import { pluginHooks, requestAfterHooks } from './hooked.js';
+import { schemaToText } from './ipc.js';
+import { pack } from './packing.js';
+import { TASK_VERSION, type Endpoint, type Task } from './task.js';
+
+function cannotTravel(what: string, advice: string): TidemarkError {
+  return new TidemarkError('UNSUPPORTED', `${what} cannot travel to a worker. ${advice}`);
+}
+
+function endpointOf(
+  connection: Connection,
+  name: string,
+  request: ReadRequest | WriteRequest,
+  slot: 'read' | 'write',
+): Endpoint {
+  const owner = connection.constructor.name;
+  const address = connection.address(name);
+  if (address === undefined) {
+    throw cannotTravel(`This ${owner} has no address, so it`, 'Run the job in this process.');
+  }
+  const hooks = pluginHooks(connection, slot);
+  if (!hooks) {
+    throw cannotTravel(
+      `A ${slot} hook on this ${owner} belongs to no plugin, so it`,
+      'Put it in a plugin that the workers have, and open the connection through a container.',
+    );
+  }
+  return { address, hooks, request: pack(request, connection, `The ${slot}'s request`) };
+}
+
+export function targetEndpoint(connection: Connection, request: WriteRequest): Endpoint {
+  return endpointOf(connection, request.target, { ...request, signal: undefined }, 'write');
+}
+
+function transformName({ transform }: Job, plugins: readonly Plugin[]): string | undefined {
+  if (!transform) return undefined;
+  const offered = plugins.flatMap((plugin) => Object.entries(plugin.transforms ?? {}));
+  const found = offered.find(([, each]) => each === transform);
+  if (found) return found[0];
+  throw cannotTravel(
+    'The transform belongs to no plugin of the executor, so it',
+    "Put it in a plugin's transforms, and give the executor that plugin.",
+  );
+}
+
+/** Partitions are made here, so the workers can do without a partitioner that is an object. */
+function sourceEndpoint(connection: Connection, request: ReadRequest): Endpoint {
+  const { partitioner, ...options } = request.options ?? {};
+  const plain = typeof partitioner === 'object' ? { ...request, options } : request;
+  return endpointOf(connection, request.source, plain, 'read');
+}
+
+/** How a job's read is shared out. */
+export interface ReadPlan {
+  /** Finishes a query over what the partitions gave. The transform then follows it. */
+  readonly merge?: (partials: BatchStream) => BatchStream;
+  /** The tasks of one attempt, without a target. */
+  tasks(context: ReadContext): Promise<Task[]>;
+}
+
+/** The request that the connector will get. Undefined where the read must stay in one piece. */
+function divisibleRead(connection: Connection, request: ReadRequest): ReadRequest | undefined {
+  // Hooks come before a query's steps, so they are given the rows that feed it.
+  const hooked = hasHooks(connection, 'read')
+    ? requestAfterHooks(connection, request.query ? separate(request).rows : request)
+    : request;
+  if (!hooked || (hooked.limit !== undefined && !hooked.query)) return undefined;
+  return checkReadRequest(connection, hooked);
+}
+
+/** Plans a job's read, and refuses whatever in it cannot travel. */
+export async function planRead(job: Job, plugins: readonly Plugin[]): Promise<ReadPlan> {
+  const { connection, request } = job.source;
+  const whole = {
+    version: TASK_VERSION,
+    source: sourceEndpoint(connection, request),
+    transform: transformName(job, plugins),
+  };
+  const divisible = divisibleRead(connection, request);
+  const split: SplitQuery | undefined =
+    divisible && request.query
+      ? await splitQuery(connection, request, newContext(job.signal))
+      : { partial: request };
+  if (!divisible || !split) return { tasks: async ({ scanAll }) => [{ ...whole, scanAll }] };
+
+  const { partial, merge } = split;
+  const source = sourceEndpoint(connection, partial);
+  const common = { ...whole, source, transform: merge ? undefined : whole.transform };
+  return {
+    merge: merge && ((partials) => finishQuery(request, partials, merge)),
+    async tasks(context) {
+      const { scanAll } = context;
+      const rows = divisible.query ? separate(divisible).rows : divisible;
+      const partitions = await connection.partitions(rows, context);
+      if (partitions.length === 0) return [{ ...common, scanAll }];
+      const schema = schemaToText(await resolveSourceSchema(connection, divisible, context));
+      return partitions.map((partition) => ({ ...common, scanAll, partition, schema }));
+    },
+  };
+}
+
+function finishQuery(
+  request: ReadRequest,
+  partials: BatchStream,
+  merge: (partials: BatchStream) => BatchStream,
+): BatchStream {
+  return merge(partials).pipe((batches, context) => queryResult(batches, request, context));
+}

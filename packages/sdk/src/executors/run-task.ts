@@ -1,0 +1,103 @@
+import { TidemarkError } from '../errors.js';
+import { createContainer, type TidemarkContainer } from '../plugins/container.js';
+import type { Plugin } from '../plugins/plugin.js';
+import type { Connection } from '../ports/connection.js';
+import type { ReadRequest } from '../ports/reader.js';
+import type { WriteRequest, WriteResult } from '../ports/writer.js';
+import { BatchStream } from '../stream/batch-stream.js';
+import { NOTHING_WRITTEN } from '../writing/results.js';
+import { pluginHooks, readAmended, writePart } from './hooked.js';
+import { batchToBytes, schemaFromText } from './ipc.js';
+import { unpack } from './packing.js';
+import { failureOf, TASK_VERSION, type Endpoint, type Task, type TaskOutcome } from './task.js';
+
+/** What a worker brings to a task. */
+export interface TaskHost {
+  /** The only plugins that the task can use. */
+  readonly plugins: readonly Plugin[];
+  readonly signal?: AbortSignal;
+  /** Adds the worker's own credentials to an address. */
+  completeAddress?(address: string): string;
+  onRows(rows: number): void | Promise<void>;
+  /** Takes a batch of a task that has no target, as Arrow IPC. */
+  onBatch(bytes: Uint8Array): void | Promise<void>;
+}
+
+function checkVersion(task: Task): void {
+  if (task?.version === TASK_VERSION) return;
+  if (!(task?.version > TASK_VERSION)) {
+    throw new TidemarkError('MALFORMED_DATA', 'The job is not one of Tidemark.');
+  }
+  throw new TidemarkError(
+    'FORMAT_TOO_NEW',
+    `The job has format ${task.version}, and this worker knows ${TASK_VERSION}. Upgrade the worker.`,
+  );
+}
+
+function open(
+  container: TidemarkContainer,
+  host: TaskHost,
+  { address, request, hooks }: Endpoint,
+  slot: 'read' | 'write',
+): { connection: Connection; request: object; source?: string } {
+  const { connection, source } = container.open(host.completeAddress?.(address) ?? address);
+  const own = pluginHooks(connection, slot);
+  if (JSON.stringify(own) !== JSON.stringify(hooks)) {
+    const names = (list: readonly string[]): string => list.join(', ') || 'no plugin';
+    throw new TidemarkError(
+      'PLUGIN_FAILED',
+      `The job has ${slot} hooks from ${names(hooks)}, but the worker has them from ` +
+        `${own ? names(own) : 'outside any plugin'}. Give the job and its workers the same plugins.`,
+    );
+  }
+  return { connection, source, request: unpack(request, connection) as object };
+}
+
+function partitionOf(task: Task, container: TidemarkContainer, host: TaskHost): BatchStream {
+  const { connection, request, source } = open(container, host, task.source, 'read');
+  const { partition, scanAll } = task;
+  const resolvedSchema = task.schema === undefined ? undefined : schemaFromText(task.schema);
+  const whole = { ...request, ...(source !== undefined && { source }) } as ReadRequest;
+  let stream = readAmended(connection, whole, (last) => ({ ...last, partition, resolvedSchema }));
+  if (task.transform !== undefined) stream = stream.map(container.transform(task.transform));
+  return new BatchStream(
+    async function* (context) {
+      let rows = 0;
+      for await (const batch of stream.open({ ...context, scanAll })) {
+        yield batch;
+        await host.onRows((rows += batch.numRows));
+      }
+    },
+    // All partitions must share one schema, so only the coordinator may start again.
+    { once: true, signal: host.signal },
+  );
+}
+
+function run(task: Task, container: TidemarkContainer, host: TaskHost): Promise<WriteResult> {
+  const stream = partitionOf(task, container, host);
+  if (task.target) {
+    const { connection, request, source } = open(container, host, task.target, 'write');
+    const part = { ...request, ...(source !== undefined && { target: source }) } as WriteRequest;
+    return writePart(connection, { ...part, signal: host.signal }, stream);
+  }
+  return stream.consume(async (batches, { report }) => {
+    for await (const batch of batches) await host.onBatch(batchToBytes(batch));
+    const { rowsRead, rowsDropped, valuesNulled, notices } = report;
+    return { ...NOTHING_WRITTEN, rowsRead, rowsDropped, valuesNulled, notices };
+  });
+}
+
+/** For executors: reads, transforms and stages one partition. A failure is an outcome too. */
+export async function runTask(task: Task, host: TaskHost): Promise<TaskOutcome> {
+  try {
+    checkVersion(task);
+    const container = createContainer({ plugins: host.plugins });
+    try {
+      return { result: await run(task, container, host) };
+    } finally {
+      await container.dispose();
+    }
+  } catch (error) {
+    return { failure: failureOf(error) };
+  }
+}

@@ -1,0 +1,81 @@
+import { isTidemarkError, messageOf, TidemarkError, WriteError } from '../errors.js';
+import type { ErrorCode, RowFailure } from '../errors.js';
+import type { Plugin } from '../plugins/plugin.js';
+import type { Json } from '../ports/json.js';
+import type { Partition } from '../ports/partitioner.js';
+import type { WriteResult } from '../ports/writer.js';
+import { redact } from '../text/redact.js';
+
+export const TASK_VERSION = 1;
+
+/** One end of a task. */
+export interface Endpoint {
+  readonly address: string;
+  readonly request: Json;
+  /** The plugin behind each hook that must fire. A worker with other hooks refuses the task. */
+  readonly hooks: readonly string[];
+}
+
+/** One partition of a job, as JSON. */
+export interface Task {
+  readonly version: number;
+  readonly source: Endpoint;
+  /** Absent where the read stays in one piece. */
+  readonly partition?: Partition;
+  /** The schema that all partitions share, as Arrow IPC in base64. */
+  readonly schema?: string;
+  readonly scanAll: boolean;
+  /** The name of a plugin's transform. */
+  readonly transform?: string;
+  /** Absent where the batches go back to the coordinator. */
+  readonly target?: Endpoint;
+}
+
+/** An error as JSON. */
+export interface TaskFailure {
+  readonly code: ErrorCode;
+  readonly message: string;
+  readonly retryable: boolean;
+  readonly details?: Readonly<Record<string, unknown>>;
+  readonly rowsWritten?: number;
+  readonly failures?: readonly RowFailure[];
+}
+
+/** How a task ended, as JSON. */
+export type TaskOutcome =
+  | { readonly result: WriteResult; readonly failure?: undefined }
+  | { readonly failure: TaskFailure };
+
+/** What a coordinator wants to hear while its tasks run. */
+export interface TaskListener {
+  readonly signal: AbortSignal;
+  /** How many rows the task at `index` has handled so far. */
+  onRows(index: number, rows: number): void;
+  /** A batch of a task that has no target, as Arrow IPC. Wait for it before giving the next. */
+  onBatch(bytes: Uint8Array): Promise<void>;
+}
+
+/** The workers of an executor: all that {@link distribute} needs from it. */
+export interface Workforce {
+  /** The plugins that the workers have, in which a job's transform is looked up. */
+  readonly plugins: readonly Plugin[];
+  /** Has each task run by `runTask`. After a failure it may give that outcome alone. */
+  run(tasks: readonly Task[], listener: TaskListener): Promise<readonly TaskOutcome[]>;
+}
+
+export function failureOf(error: unknown): TaskFailure {
+  if (!isTidemarkError(error)) {
+    return { code: 'JOB_FAILED', message: redact(messageOf(error)), retryable: false };
+  }
+  const { code, message, retryable, rowsWritten, failures } = error as WriteError;
+  const plain = ([, value]: [string, unknown]): boolean =>
+    ['string', 'number', 'boolean'].includes(typeof value);
+  const details = Object.fromEntries(Object.entries(error.details).filter(plain));
+  return { code, message, retryable, details, rowsWritten, failures };
+}
+
+export function errorOf({ code, message, rowsWritten, ...options }: TaskFailure): TidemarkError {
+  return rowsWritten === undefined
+    ? new TidemarkError(code, message, options)
+    : new WriteError(message, { ...options, rowsWritten });
+}

@@ -1,0 +1,93 @@
+import { execFile, spawn, type ChildProcess } from 'node:child_process';
+import { once } from 'node:events';
+import { existsSync, mkdtempSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { promisify } from 'node:util';
+import { withCacheLock } from './cache.js';
+import { findOnPath } from './mongod-binary.js';
+import { freePort, ready } from './mongod.js';
+
+const run = promisify(execFile);
+
+export interface RedisServer {
+  url: string;
+  /** Where a persistent server logs every command that changed it. */
+  folder: string;
+  /** Kills the server. */
+  kill(): Promise<void>;
+  /** Starts it again, on the same port and data. */
+  start(): Promise<void>;
+  /** Kills it, and removes its data. */
+  stop(): Promise<void>;
+}
+
+async function install(): Promise<void> {
+  if (findOnPath('redis-server')) return;
+  if (!findOnPath('apt-get')) throw new Error('There is no apt-get.');
+  if (process.getuid?.() !== 0) throw new Error('Only root can run apt-get.');
+  const options = { env: { ...process.env, DEBIAN_FRONTEND: 'noninteractive' } };
+  const patient = ['-qq', '-o', 'DPkg::Lock::Timeout=120'];
+  await run('apt-get', [...patient, 'update'], options);
+  const what = ['install', '-y', '--no-install-recommends', 'redis-server'];
+  await run('apt-get', [...patient, ...what], options);
+}
+
+/** The path of a real `redis-server`: the user's own, or Debian's, installed where that can be. */
+export async function findRedis(): Promise<string> {
+  const given = process.env.REDIS_SERVER;
+  if (given && !existsSync(given)) {
+    throw new Error(`REDIS_SERVER names ${given}, which does not exist.`);
+  }
+  const found = given || findOnPath('redis-server');
+  if (found) return found;
+  try {
+    await withCacheLock('redis', install);
+    return findOnPath('redis-server') ?? '/usr/bin/redis-server';
+  } catch (cause) {
+    throw new Error(
+      'The queue tests need redis-server, and could not install it. Run ' +
+        '"sudo apt-get install redis-server" or "brew install redis", or set REDIS_SERVER to its path.',
+      { cause },
+    );
+  }
+}
+
+/** Starts a real server on a free loopback port. */
+export async function startRedis({ persistent = true, password = '' } = {}): Promise<RedisServer> {
+  const binary = await findRedis();
+  const port = await freePort();
+  const folder = mkdtempSync(join(tmpdir(), 'tidemark-redis-'));
+  const args = [
+    ...['--port', String(port), '--bind', '127.0.0.1', '--dir', folder, '--save', ''],
+    ...['--appendonly', persistent ? 'yes' : 'no', '--auto-aof-rewrite-percentage', '0'],
+    ...(password ? ['--requirepass', password] : []),
+  ];
+  let child: ChildProcess;
+  const killNow = (): void => void child.kill('SIGKILL');
+
+  async function start(): Promise<void> {
+    child = spawn(binary, args, { stdio: ['ignore', 'pipe', 'pipe'] });
+    process.once('exit', killNow);
+    await ready(child, 'Ready to accept connections');
+  }
+
+  async function kill(): Promise<void> {
+    process.off('exit', killNow);
+    if (child.exitCode !== null || child.signalCode !== null) return;
+    killNow();
+    await once(child, 'exit');
+  }
+
+  await start();
+  return {
+    url: `redis://${password && `:${password}@`}127.0.0.1:${port}`,
+    folder,
+    start,
+    kill,
+    async stop() {
+      await kill();
+      rmSync(folder, { recursive: true, force: true });
+    },
+  };
+}
