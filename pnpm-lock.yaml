@@ -208,6 +208,9 @@ importers:
       '@tidemark/sdk':
         specifier: workspace:^
         version: link:../sdk
+      import-meta-resolve:
+        specifier: ^4.2.0
+        version: 4.2.0
       piscina:
         specifier: ^5.4.0
         version: 5.4.0

@@ -41,7 +41,9 @@ export function ready(child: ChildProcess, words: string): Promise<void> {
     child.stdout!.on('data', record);
     child.stderr!.on('data', record);
     child.once('error', reject);
-    child.once('exit', () => reject(new Error(`${child.spawnfile} did not start:\n${log.slice(-2000)}`)));
+    child.once('exit', () =>
+      reject(new Error(`${child.spawnfile} did not start:\n${log.slice(-2000)}`)),
+    );
   });
 }
 

@@ -52,8 +52,10 @@ export function withSchemaFlag(command: Command): Command {
   return command.option('--schema <schema>', 'the types to read, such as "n INT", or @file', once);
 }
 
+export function withPluginFlag(command: Command): Command {
+  return command.option('--plugin <module>', 'load a plugin; may be repeated', collect);
+}
+
 export function withCommonFlags(command: Command, json = 'print the result as JSON'): Command {
-  return command
-    .option('--plugin <module>', 'load a plugin; may be repeated', collect)
-    .option('--json', json);
+  return withPluginFlag(command).option('--json', json);
 }

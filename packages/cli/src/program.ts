@@ -14,6 +14,7 @@ import { ADDRESSES, examples } from './help.js';
 import { withIncrementalFlags } from './marks/flags.js';
 import { addHwm } from './marks/hwm-command.js';
 import type { Session } from './session.js';
+import { addWorker, withExecutorFlags } from './workers/flags.js';
 
 const WRONG_USAGE = 2;
 
@@ -41,6 +42,7 @@ function addCopy(program: Command): void {
       "after a snapshot, follow the collection's changes until Ctrl-C",
     ).conflicts(['incremental', 'limit', 'workers', 'queue']),
   );
+  withExecutorFlags(command);
   withCommonFlags(command)
     .addHelpText('after', ADDRESSES)
     .addHelpText(
@@ -161,5 +163,6 @@ export function createProgram(): Command {
   addCheck(program);
   addHwm(program, run);
   addNewConnector(program);
+  addWorker(program, run);
   return program;
 }

@@ -10,6 +10,8 @@ export class Session {
 
   private constructor(
     readonly container: TidemarkContainer,
+    /** The built-in plugins and the user's. */
+    readonly plugins: readonly Plugin[],
     /** The user's plugin modules, for workers to load too. */
     readonly modules: readonly string[],
     /** Fires on Ctrl-C. */
@@ -18,11 +20,8 @@ export class Session {
 
   static async start(specifiers: readonly string[], signal: AbortSignal): Promise<Session> {
     const { plugins, modules } = await loadPlugins(specifiers);
-    return new Session(
-      createContainer({ plugins: [...(await builtInPlugins()), ...plugins] }),
-      modules,
-      signal,
-    );
+    const all = [...(await builtInPlugins()), ...plugins];
+    return new Session(createContainer({ plugins: all }), all, modules, signal);
   }
 
   /** A path in a private folder, which is removed when the process ends. */

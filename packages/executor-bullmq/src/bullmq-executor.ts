@@ -39,7 +39,12 @@ export class BullMQExecutor implements Executor {
     const { bullmq, redis } = await connect(url);
     const queue = new bullmq.Queue(name, { connection: redis }).on('error', () => undefined);
     const flows = new bullmq.FlowProducer({ connection: redis }).on('error', () => undefined);
-    const link: Link = { redis, queue, flows, within: (call, signal) => this.within(redis, call, signal) };
+    const link: Link = {
+      redis,
+      queue,
+      flows,
+      within: (call, signal) => this.within(redis, call, signal),
+    };
     try {
       return await distribute(job, {
         plugins,

@@ -59,7 +59,9 @@ export function withholdSecrets(task: Task): Task {
 /** MongoDB looks a user up in the database of the path, and the job's path will take its place. */
 function withAuthSource(parts: Parts): Parts {
   const { scheme, path, parameters } = parts;
-  const settled = parameters.some((parameter) => /^auth(Source=|Mechanism=(?!SCRAM))/i.test(parameter));
+  const settled = parameters.some((parameter) =>
+    /^auth(Source=|Mechanism=(?!SCRAM))/i.test(parameter),
+  );
   if (settled || scheme.toLowerCase() !== 'mongodb://') return parts;
   const database = path.slice(1).split('.')[0] || 'admin';
   return { ...parts, parameters: [...parameters, `authSource=${database}`] };

@@ -9,8 +9,10 @@ import { counted, grouped, lossesOf, note, noteAll, print } from '../output/mess
 import { duration, withProgress } from '../output/progress.js';
 import type { Session } from '../session.js';
 import { usageError } from '../usage.js';
+import { executorFor } from '../workers/executor.js';
+import type { ExecutorFlags } from '../workers/flags.js';
 
-export interface CopyFlags extends ReadFlags, IncrementalFlags {
+export interface CopyFlags extends ReadFlags, IncrementalFlags, ExecutorFlags {
   ifExists?: IfExists;
   follow?: boolean;
   write?: string[];
@@ -26,6 +28,7 @@ export async function copy(
   if (to === PIPE && flags.ifExists)
     throw usageError('--if-exists does not apply to standard output.');
   checkIncrementalFlags(flags, from);
+  const executor = await executorFor(session, from, flags);
   const conf = await loadConf(flags.conf, [from, to]);
   const target = await openEndpoint(session, 'write', to, flags.write, conf);
   const writer = new DBWriter({
@@ -52,7 +55,8 @@ export async function copy(
 
   const rowsOnScreen = to === PIPE && process.stdout.isTTY;
   const result = await withProgress(
-    (onProgress) => transfer({ reader, writer, strategy, onProgress, signal: session.signal }),
+    (onProgress) =>
+      transfer({ reader, writer, strategy, executor, onProgress, signal: session.signal }),
     !rowsOnScreen,
   );
 

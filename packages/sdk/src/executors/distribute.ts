@@ -85,7 +85,8 @@ async function writeParts(
     target: targetEndpoint(job.target.connection, { ...request, part: { ticket, index } }),
   }));
   const progress = tasks.map(() => 0);
-  const showsRows = request.ifExists === 'append' && !job.target.connection.capabilities.write?.atomic;
+  const showsRows =
+    request.ifExists === 'append' && !job.target.connection.capabilities.write?.atomic;
   const parts = await runAll(workforce, tasks, {
     signal,
     onBatch: () => Promise.resolve(),

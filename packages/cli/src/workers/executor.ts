@@ -1,0 +1,47 @@
+import { createRequire } from 'node:module';
+import type { Executor } from '@tidemark/sdk';
+import { fromEnvironment } from '../input/address.js';
+import { PIPE } from '../input/endpoints.js';
+import { note } from '../output/messages.js';
+import type { Session } from '../session.js';
+import { usageError } from '../usage.js';
+import type { ExecutorFlags } from './flags.js';
+
+/** The connectors of this very installation, whatever the working directory has. */
+async function builtInModules(): Promise<string[]> {
+  const { resolve } = await import('import-meta-resolve');
+  const { name } = createRequire(import.meta.url)('../package.json') as { name: string };
+  const prefix = name === 'tidemark' ? 'tidemark/' : '@tidemark/connector-';
+  return ['mongodb', 'files'].map((connector) => resolve(prefix + connector, import.meta.url));
+}
+
+/** The executor that the flags ask for. Undefined for this process. */
+export async function executorFor(
+  session: Session,
+  from: string,
+  { workers, queue, queueName }: ExecutorFlags,
+): Promise<Executor | undefined> {
+  if (queue !== undefined) {
+    if (from === PIPE) {
+      throw usageError('Workers on a queue cannot read standard input. Name a file they can see.');
+    }
+    const { BullMQExecutor } = await import('@tidemark/executor-bullmq');
+    let told = false;
+    return new BullMQExecutor({
+      url: fromEnvironment(queue),
+      name: queueName,
+      plugins: session.plugins,
+      onNoWorkers() {
+        if (!told) note('Waiting for a worker. Start one with "tidemark worker --queue ...".');
+        told = true;
+      },
+    });
+  }
+  if (queueName !== undefined) throw usageError('--queue-name needs --queue.');
+  if (workers === undefined) return undefined;
+  const { ThreadExecutor } = await import('@tidemark/executor-threads');
+  return new ThreadExecutor({
+    workers,
+    plugins: [...(await builtInModules()), ...session.modules],
+  });
+}
