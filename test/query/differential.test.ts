@@ -37,7 +37,7 @@ async function load(documents) {
 
 /** Equal for equal answers. The two zeros are one number, and a sum's last bits follow the order. */
 async function answer(query, sorted) {
-  const sums = /"fn":"(sum|mean)"/.test(JSON.stringify(query));
+  const sums = /"fn":"(sum|mean)"/.test(JSON.stringify(query.request));
   const plain = (_key, value) => {
     if (typeof value === 'number') return `${sums ? Number(value.toPrecision(13)) : value}d`;
     return typeof value === 'bigint' ? `${value}n` : value;
@@ -82,6 +82,24 @@ test.each(SEEDS)('generated queries have one answer everywhere, seed %i', async 
   }
   // Otherwise the core would be compared with itself.
   expect(ranOnServer).toBeGreaterThan(QUERIES / 2);
+});
+
+test.each(SEEDS)("generated conditions pick the same rows as a reader's where, seed %i", async (seed) => {
+  const generator = new Generator(seed);
+  const { unpushed, ...others } = (await load(generator.documents(60))).starts;
+  let rows = 0;
+  for (let index = 0; index < QUERIES / 4; index++) {
+    const where = generator.condition();
+    const { result } = await answer(unpushed.filter(where).select('_id'), false);
+    if (!result) continue;
+    rows += result.rows.length;
+    for (const [name, { connection, request }] of Object.entries(others)) {
+      const reader = new DBReader({ connection, source: request.source, where, columns: ['_id'] });
+      const actual = await answer(reader, false);
+      expect.soft(actual.result?.rows, `${name}: ${JSON.stringify(where)}`).toEqual(result.rows);
+    }
+  }
+  expect(rows).toBeGreaterThan(0);
 });
 
 let times;

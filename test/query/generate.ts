@@ -185,11 +185,20 @@ export class Generator {
     return this.oneOf(filter, filter, withColumn, withColumn, select, group, group, explode);
   }
 
-  /** Steps to apply to a query, and whether they fix the order of the rows. */
-  query() {
+  private reset() {
     this.names = 0;
     const own = Object.fromEntries(KINDS.map((kind) => [kind, kind]));
     this.columns = { ...own, 'sub.int': 'int', 'sub.text': 'text', list: 'list' };
+  }
+
+  condition() {
+    this.reset();
+    return this.expression('boolean', 2).and(this.expression('boolean', 2).or(col('boolean')));
+  }
+
+  /** Steps to apply to a query, and whether they fix the order of the rows. */
+  query() {
+    this.reset();
     const steps = this.some(3, () => this.step());
     const sorted = this.below(3) === 0;
     if (sorted) {

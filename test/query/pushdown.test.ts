@@ -2,7 +2,7 @@ import { Decimal128, EJSON, Long, ObjectId } from 'bson';
 import * as q from 'tidemark';
 import { col, count, DBReader, DBWriter, from, sum, transfer } from 'tidemark';
 import { MemoryDB, MemoryHWMStore } from 'tidemark/memory';
-import { beforeAll, describe, expect, test } from 'vitest';
+import { beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { numbered, useStores } from '../mongodb/stores.js';
 
 const { db, mongo, onServer, stores } = useStores();
@@ -160,6 +160,22 @@ describe.each(stores)('%s', (_name, load) => {
     await expect(rowsOf(big.filter(col('n').mul(2).gt(0)))).rejects.toMatchObject(error);
   });
 
+  test('a computed total is null for no values, and 0 for values that cancel', async () => {
+    const rows = await open([
+      { k: 1, n: null },
+      { k: 2, n: 1 },
+      { k: 2, n: -1 },
+    ]);
+    const n = col('n');
+    const totals = { ints: sum(q.coalesce(n)), doubles: sum(n.mul(0.5)), mean: q.mean(n.add(0)) };
+    const stream = rows.groupBy('k').agg(totals).sort('k').read();
+    expect(await stream.toArray()).toEqual([
+      { k: 1, ints: null, doubles: null, mean: null },
+      { k: 2, ints: 0n, doubles: 0, mean: 0 },
+    ]);
+    expect(stream.report.notices).toEqual([]);
+  });
+
   test('decimals beyond 34 digits stay exact', async () => {
     const d = Decimal128.fromString('9'.repeat(34));
     const stream = (await open([{ d }, { d }])).agg({ total: sum('d') }).read();
@@ -188,6 +204,7 @@ describe.each(stores)('%s', (_name, load) => {
 
     test.each([
       ['sum', (query) => query.agg({ y: sum(x) })],
+      ['a sum of products', (query) => query.agg({ y: sum(x.mul(0.5)) })],
       ['mean', (query) => query.agg({ y: q.mean(x) })],
       ['min', (query) => query.agg({ y: q.min(x) })],
       ['a comparison', (query) => query.agg({ y: count(q.when(x.gt(0), 1)) })],
@@ -222,6 +239,16 @@ describe.each(stores)('%s', (_name, load) => {
       expect(await total('drop')).toEqual([{ rows: 8n, x: 8n }]);
       expect(await total('permissive')).toEqual([{ rows: 9n, x: 8n }]);
     });
+  });
+
+  test('a masked column stays masked in filters and groups', async () => {
+    const sales = await open(SALES);
+    const hooks = q.useHooks(q.maskColumns({ columns: ['city'] }));
+    onTestFinished(() => hooks[Symbol.dispose]());
+    const query = sales.groupBy('city').agg({ n: count() });
+    expect(await rowsOf(query)).toEqual([{ city: '***', n: 4n }]);
+    expect(await rowsOf(sales.filter(col('city').eq('Oslo')))).toEqual([]);
+    expect((await query.explain()).local[0].reason).toMatch(/read hook/);
   });
 
   test('a wrong column is an error that suggests the right one', async () => {

@@ -2,13 +2,13 @@ import type { TypedCall, TypedColumn, TypedExpression, TypedLiteral } from '@tid
 import type { Document } from '../backend.js';
 import { operand } from './expressions.js';
 import { keepLocal } from './limits.js';
+import { isNumber } from './numbers.js';
 import { bsonValue, TEXT_END, typedPathOf } from './terms.js';
 
 type Comparison = 'eq' | 'ne' | 'lt' | 'lte' | 'gt' | 'gte';
 
 const OPPOSITE = { eq: 'ne', ne: 'eq', lt: 'gte', lte: 'gt', gt: 'lte', gte: 'lt' } as const;
 const MIRRORED = { eq: 'eq', ne: 'ne', lt: 'gt', lte: 'gte', gt: 'lt', gte: 'lte' } as const;
-const NUMBERS = ['int', 'double', 'decimal'];
 /** A filter looks inside arrays, which these may be. */
 const NOT_SCALAR = ['mixed', 'nested', 'other', 'null'];
 /** Far below the longest pattern that the server compiles. */
@@ -24,7 +24,7 @@ function comparing(op: Comparison, literal: TypedLiteral): Document {
   const value = bsonValue(literal);
   if (op === 'ne') return { $nin: [value, null] };
   // NaN is the lowest number, and `$lt` leaves it out. This form still has tight index bounds.
-  if ((op === 'lt' || op === 'lte') && NUMBERS.includes(literal.type.kind)) {
+  if ((op === 'lt' || op === 'lte') && isNumber(literal.type)) {
     return { $type: 'number', $not: { [`$${OPPOSITE[op]}`]: value } };
   }
   return { [`$${op}`]: value };

@@ -8,7 +8,10 @@ const DECIMAL_DIGITS = 34;
 /** From here on, every double is a whole number. */
 const ALL_WHOLE = new Double(2 ** 52);
 const INT: ValueType = { kind: 'int' };
-const OPERATORS = { add: '$add', sub: '$subtract', mul: '$multiply', mod: '$mod' };
+const OPERATORS = { add: '$add', sub: '$subtract', mul: '$multiply', div: '$divide', mod: '$mod' };
+
+export const isNumber = ({ kind }: ValueType): boolean =>
+  kind === 'int' || kind === 'double' || kind === 'decimal';
 
 export function scaleOf({ scale }: ValueType): number {
   if (scale !== undefined && scale < DECIMAL_DIGITS) return scale;
@@ -37,8 +40,18 @@ export const asDouble = (term: Term): Term => ({ $divide: [term, 1] });
 
 export function doubleOf(node: TypedExpression, translate: Translate): Term {
   if (node.type.kind === 'decimal') return { $toDouble: translate(node) };
-  if (node.op === 'literal' && node.type.kind === 'double') return translate(node);
+  const isDouble = node.op === 'literal' || node.op === 'cast' || node.op in OPERATORS;
+  if (isDouble && node.type.kind === 'double') return translate(node);
   return asDouble(node.op === 'column' ? `$${typedPathOf(node)}` : translate(node));
+}
+
+/**
+ * A column of doubles may hold integers. A sum or product of those is exact, and so is the right
+ * double once it is converted: one conversion of the result spares one of each operand.
+ */
+function unconverted(node: TypedExpression, translate: Translate): Term {
+  const stored = node.op === 'cast' && node.args[0]!.type.narrow ? node.args[0]! : node;
+  return stored.op === 'column' ? `$${typedPathOf(stored)}` : doubleOf(node, translate);
 }
 
 function dividing(operator: string, [dividend, divisor]: Term[]): Term {
@@ -48,12 +61,14 @@ function dividing(operator: string, [dividend, divisor]: Term[]): Term {
 }
 
 export function arithmetic({ op, type, args }: TypedCall, translate: Translate): Term {
+  const operator = OPERATORS[op as keyof typeof OPERATORS];
+  if (type.kind === 'double' && op !== 'div' && op !== 'mod') {
+    return asDouble({ [operator]: args.map((arg) => unconverted(arg, translate)) });
+  }
   const terms = args.map((arg) =>
     type.kind === 'double' ? doubleOf(arg, translate) : translate(arg),
   );
-  if (op === 'div') return dividing('$divide', terms);
-  const operator = OPERATORS[op as keyof typeof OPERATORS];
-  const result = op === 'mod' ? dividing(operator, terms) : { [operator]: terms };
+  const result = op === 'div' || op === 'mod' ? dividing(operator, terms) : { [operator]: terms };
   if (type.kind === 'decimal') return exactDecimal(result, scaleOf(type));
   return type.kind === 'int' ? exactInt(result) : result;
 }
