@@ -84,23 +84,31 @@ test.each(SEEDS)('generated queries have one answer everywhere, seed %i', async 
   expect(ranOnServer).toBeGreaterThan(QUERIES / 2);
 });
 
-test.each(SEEDS)("generated conditions pick the same rows as a reader's where, seed %i", async (seed) => {
-  const generator = new Generator(seed);
-  const { unpushed, ...others } = (await load(generator.documents(60))).starts;
-  let rows = 0;
-  for (let index = 0; index < QUERIES / 4; index++) {
-    const where = generator.condition();
-    const { result } = await answer(unpushed.filter(where).select('_id'), false);
-    if (!result) continue;
-    rows += result.rows.length;
-    for (const [name, { connection, request }] of Object.entries(others)) {
-      const reader = new DBReader({ connection, source: request.source, where, columns: ['_id'] });
-      const actual = await answer(reader, false);
-      expect.soft(actual.result?.rows, `${name}: ${JSON.stringify(where)}`).toEqual(result.rows);
+test.each(SEEDS)(
+  "generated conditions pick the same rows as a reader's where, seed %i",
+  async (seed) => {
+    const generator = new Generator(seed);
+    const { unpushed, ...others } = (await load(generator.documents(60))).starts;
+    let rows = 0;
+    for (let index = 0; index < QUERIES / 4; index++) {
+      const where = generator.condition();
+      const { result } = await answer(unpushed.filter(where).select('_id'), false);
+      if (!result) continue;
+      rows += result.rows.length;
+      for (const [name, { connection, request }] of Object.entries(others)) {
+        const reader = new DBReader({
+          connection,
+          source: request.source,
+          where,
+          columns: ['_id'],
+        });
+        const actual = await answer(reader, false);
+        expect.soft(actual.result?.rows, `${name}: ${JSON.stringify(where)}`).toEqual(result.rows);
+      }
     }
-  }
-  expect(rows).toBeGreaterThan(0);
-});
+    expect(rows).toBeGreaterThan(0);
+  },
+);
 
 let times;
 beforeAll(async () => {

@@ -244,7 +244,7 @@ describe.each(stores)('%s', (_name, load) => {
   test('a masked column stays masked in filters and groups', async () => {
     const sales = await open(SALES);
     const hooks = q.useHooks(q.maskColumns({ columns: ['city'] }));
-    onTestFinished(() => hooks[Symbol.dispose]());
+    onTestFinished(() => hooks.unbind());
     const query = sales.groupBy('city').agg({ n: count() });
     expect(await rowsOf(query)).toEqual([{ city: '***', n: 4n }]);
     expect(await rowsOf(sales.filter(col('city').eq('Oslo')))).toEqual([]);
