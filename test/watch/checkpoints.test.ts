@@ -197,6 +197,15 @@ it('stores a checkpoint in the documented format', async () => {
   });
 });
 
+it('is invalidated when the database of several collections is dropped', async () => {
+  const db = real();
+  await db.create('a');
+  const act = () => client.db(db.name).dropDatabase();
+  const { rows, error } = await watched(db.connection, ['a', 'b'], {}, Infinity, act);
+  expect(rows.map(brief)).toEqual(['drop', 'dropDatabase', 'invalidate']);
+  expect(error.code).toBe('STREAM_INVALIDATED');
+});
+
 it('opens a killed cursor again, and leaves none behind', async () => {
   const db = real();
   const cursors = () =>

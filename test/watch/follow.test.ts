@@ -215,6 +215,23 @@ print(json.dumps(rows, default=str))`,
     expect(result.rowsDropped).toBe(1);
   });
 
+  it('fails where it is stopped during the snapshot, which the next run repeats', async () => {
+    const { db } = await filled();
+    const [stop, checkpoint] = [new AbortController(), newCheckpoint()];
+    const log = logIn();
+    const stopped = follow({
+      reader: new DBReader({ connection: db.connection, source: 'c' }),
+      writer: new DBWriter(log.write),
+      checkpoint,
+      signal: stop.signal,
+      onSnapshotProgress: () => stop.abort(),
+    });
+    await expect(stopped).rejects.toMatchObject({ code: 'ABORTED' });
+    expect((await checkpoint.store.get('job')).state).toEqual({ starting: true });
+    await followed(db, { write: log.write, checkpoint }, 0);
+    expect((await log.rows()).map(brief)).toEqual(['snapshot 0', 'snapshot 1', 'snapshot 2']);
+  });
+
   it('takes no snapshot where it starts at a time', async () => {
     const { db } = await filled();
     const result = await followed(db, { read: whole, options: { startAt: 0 } }, 3);

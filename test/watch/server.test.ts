@@ -1,8 +1,19 @@
 import { MongoClient } from 'mongodb';
+import { DBReader, DBWriter } from 'tidemark';
+import { follow } from 'tidemark/mongodb';
 import { expect, it, onTestFinished } from 'vitest';
 import { numbered } from '../mongodb/stores.js';
 import { startMongod } from '../support/mongod.js';
-import { brief, eventually, newCheckpoint, onServer, rowsOf, startAt, watched } from './support.js';
+import {
+  brief,
+  eventually,
+  inMemory,
+  newCheckpoint,
+  onServer,
+  rowsOf,
+  startAt,
+  watched,
+} from './support.js';
 
 async function ownServer(options) {
   const server = await startMongod(options);
@@ -54,12 +65,39 @@ it('outlives an oplog that rolls over by polling, and else reports the lost hist
   expect((await from({ startAt: 0 })).rows.map(brief)).toEqual(['insert 2']);
 });
 
-it('goes on through a restart of the server', async () => {
-  const { server, db } = await ownServer({});
+it('goes on through a restart of the server, and mirrors no write that may be undone', async () => {
+  const { server, client, db } = await ownServer({});
+  const target = inMemory();
+  const checkpoint = newCheckpoint();
+  const mirror = (signal, onProgress) =>
+    follow({
+      reader: new DBReader({ connection: db.connection, source: 'c', schema: 'document' }),
+      writer: new DBWriter({ connection: target.connection, target: 'c' }),
+      options: { maxWaitMs: 20 },
+      checkpoint,
+      signal,
+      onProgress,
+    });
+  await db.create('c');
+  const [first, second] = [new AbortController(), new AbortController()];
+  let following = false;
+  const mirrored = mirror(first.signal, () => (following = true));
+  await eventually(() => expect(following).toBe(true));
   const rows = await rowsOf(db.connection, 'c', {}, 3, async () => {
-    await db.insert('c', numbered(2));
     await server.restart();
+    await db.insert('c', numbered(2));
     await db.delete('c', 0);
   });
   expect(rows.map(brief)).toEqual(['insert 0', 'insert 1', 'delete 0']);
+  await eventually(async () => expect(await target.documents('c')).toEqual([{ _id: 1 }]));
+  first.abort();
+  await mirrored;
+
+  await db.set('c', 1, { n: 'committed' });
+  // From here on, no write reaches the majority's view.
+  await client.db('admin').command({ configureFailPoint: 'disableSnapshotting', mode: 'alwaysOn' });
+  const collection = client.db('shop').collection('c', { writeConcern: { w: 1 } });
+  await collection.updateOne({ _id: 1 }, { $set: { n: 'in doubt' } });
+  await mirror(second.signal, () => target.connection.documents('c')[0].n && second.abort());
+  expect(await target.documents('c')).toEqual([{ _id: 1, n: 'committed' }]);
 });

@@ -148,6 +148,8 @@ export class Mirror {
     const { where, pipeline, options } = this.request;
     const { partitioner: _named, partitionerOptions: _settings, ...unsplit } = options;
     const filter = { _id: { $in: keys.map((key) => parseExtendedJson(key)) } };
+    // A write that is rolled back has no event, so nothing would take it out of the target again.
+    if (!unsplit.snapshot) unsplit.readConcern ??= 'majority';
     const base = { ...this.request, hint: undefined, options: unsplit };
     if (pipeline) return { ...base, pipeline: [{ $match: filter }, ...pipeline] };
     return { ...base, where: where ? { $and: [filter, where] } : filter };
