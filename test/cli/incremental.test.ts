@@ -105,6 +105,7 @@ test('a copy whose mark another process holds is told so, and writes nothing', a
 test.each([
   ['copy a.jsonl b/ --step 5', 2, /--step needs --incremental/],
   ['copy a.jsonl b/ --incremental n --limit 5', 2, /--limit would let the mark pass/],
+  ['copy a.jsonl b.parquet --incremental n --step 1', 2, /"b.parquet" takes no append/],
   ['copy - b/ --incremental n', 2, /not a pipe/],
   ['copy a.jsonl b/ --incremental n --missing fail', 1, /--missing is 'fail'/],
   ['copy a.jsonl b/ --incremental n --state . --name bad', 1, /bad.hwm.json is damaged/],
@@ -116,5 +117,5 @@ test.each([
   writeFileSync(join(cwd, 'bad.hwm.json'), '');
   const stderr = expect.stringMatching(message);
   expect(await runCli(line.split(' '), { cwd })).toMatchObject({ code, stderr });
-  expect(readdirSync(cwd)).not.toContain('b');
+  expect(readdirSync(cwd).filter((name) => /^b\b/.test(name))).toEqual([]);
 });

@@ -49,6 +49,11 @@ function check(options: TransferOptions): void {
       "A strategy with a step commits window by window, so it cannot replace a target in one go. Use ifExists: 'append'.",
     );
   }
+  if (strategy?.stepped && writer.connection.canAppend?.(writer.request.target) === false) {
+    throw invalidOption(
+      `A strategy with a step commits window by window, but ${JSON.stringify(writer.request.target)} takes no append. Write to a folder, or leave out the step.`,
+    );
+  }
 }
 
 /** Moves a reader's rows to a writer, and resolves once the target has committed them. */
