@@ -23,6 +23,7 @@ export function goalTable(jobs: Job[]): string {
       isMet(goal) ? 'met' : '**missed**',
     ]),
   );
+  if (rows.length === 0) return '';
   return table(['Job', 'Figure', 'Goal', 'Measured', ''], ['-', '-', '-:', '-:', '-'], rows);
 }
 

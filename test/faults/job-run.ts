@@ -21,8 +21,11 @@ export class JobRun {
   private readonly child: ChildProcess;
   private readonly lines: AsyncIterator<string>;
 
-  constructor({ args }: Job, killBeforeSave?: number) {
-    const child = spawn(process.execPath, [CLI, ...args, '--plugin', TRIPWIRE, '--json'], {
+  constructor(
+    readonly job: Job,
+    killBeforeSave?: number,
+  ) {
+    const child = spawn(process.execPath, [CLI, ...job.args, '--plugin', TRIPWIRE, '--json'], {
       env: { ...process.env, KILL_BEFORE_SAVE: killBeforeSave?.toString() },
       stdio: ['ignore', 'pipe', 'pipe'],
       timeout: TIME_LIMIT_MS,

@@ -1,4 +1,4 @@
-import { deepStrictEqual } from 'node:assert';
+import { deepStrictEqual, strictEqual } from 'node:assert';
 import { join } from 'node:path';
 import type { Db } from 'mongodb';
 import { python } from '../support/python.js';
@@ -8,6 +8,8 @@ import type { Version } from './churn.js';
 export interface Job {
   name: string;
   args: string[];
+  /** It runs until it is killed. */
+  follows?: boolean;
   /** The rows that its target stands for, read without Tidemark. */
   rows(): Promise<Version[]>;
 }
@@ -15,6 +17,15 @@ export interface Job {
 const READ_PARTS = `
 import json, sys, pyarrow.parquet as pq
 print(json.dumps(pq.read_table(sys.argv[1], columns=["key", "rev", "note"]).to_pylist()))`;
+
+const READ_LOG = `
+import json, sys, pyarrow.parquet as pq
+plain = lambda value: int(value["$numberInt"]) if isinstance(value, dict) else value
+row = lambda document: {name: plain(document[name]) for name in ("key", "rev", "note")}
+events = [
+    [(e["_id"] or {}).get("_data") or "", row(json.loads(e["fullDocument"]))]
+    for e in pq.read_table(sys.argv[1], columns=["_id", "fullDocument"]).to_pylist()]
+print(json.dumps(sorted(events, key=lambda event: event[0])))`;
 
 export const rowsIn = (db: Db, collection: string): Promise<Version[]> =>
   db
@@ -32,10 +43,27 @@ function newest(log: Version[]): Version[] {
   return sorted.filter(({ key }, at) => key !== sorted[at + 1]?.key);
 }
 
-export function jobsOn(db: Db, uri: string, folder: string): Job[] {
-  // A killed server forgets the writes that it had not yet made durable, so they are not read.
-  const from = ['copy', `${uri}.orders`, '--read', 'readConcern=majority'];
-  const incremental = [...from, '--incremental', 'rev', '--step', '6'];
+/** Each event of a change log must be there once, and a document's last one has its state. */
+async function replayed(folder: string): Promise<Version[]> {
+  const events = await python<[token: string, Version][]>(READ_LOG, folder);
+  const ids = events.map(([token, { key }]) => token || key);
+  strictEqual(new Set(ids).size, ids.length, 'Some events are there twice.');
+  return [...new Map(events.map(([, row]) => [row.key, row])).values()];
+}
+
+/** The jobs on a database, whose address is `uri`, with their files in `folder`. */
+export type JobsOn = (db: Db, uri: string, folder: string) => Job[];
+
+// A killed server forgets the writes that it had not yet made durable, so they are not read.
+const copyOf = (uri: string): string[] => [
+  'copy',
+  `${uri}.orders`,
+  '--read',
+  'readConcern=majority',
+];
+
+export const incrementalJobs: JobsOn = (db, uri, folder) => {
+  const incremental = [...copyOf(uri), '--incremental', 'rev', '--step', '6'];
   const [lake, state] = [join(folder, 'lake/'), join(folder, 'state')];
   return [
     {
@@ -55,4 +83,23 @@ export function jobsOn(db: Db, uri: string, folder: string): Job[] {
       rows: async () => newest(await python<Version[]>(READ_PARTS, lake)),
     },
   ];
-}
+};
+
+export const followingJobs: JobsOn = (db, uri, folder) => {
+  const follow = [...copyOf(uri), '--follow', '--read', 'maxRows=150', '--read', 'maxWaitMs=100'];
+  const changes = join(folder, 'changes/');
+  return [
+    {
+      name: 'following into MongoDB',
+      args: [...follow, `${uri}.mirror`, '--state', join(folder, 'state')],
+      follows: true,
+      rows: () => rowsIn(db, 'mirror'),
+    },
+    {
+      name: 'following into a folder of parts',
+      args: [...follow, changes, '--state', uri],
+      follows: true,
+      rows: () => replayed(changes),
+    },
+  ];
+};

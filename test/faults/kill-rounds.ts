@@ -3,11 +3,13 @@ import { deepStrictEqual, ok } from 'node:assert';
 import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { isDeepStrictEqual } from 'node:util';
 import { MongoClient } from 'mongodb';
 import { startMongod, type Mongod } from '../support/mongod.js';
 import { Churn, type Dice, type Orders, type Version } from './churn.js';
 import { JobRun } from './job-run.js';
-import { jobsOn, rowsIn, type Job } from './jobs.js';
+import { rowsIn, type Job, type JobsOn } from './jobs.js';
 
 export type Fault = 'anywhere' | 'after the commit' | 'server';
 
@@ -38,34 +40,49 @@ class Series {
   /** Starts every job, with some windows of work before it, and lets the fault strike. */
   async round(fault: Fault): Promise<void> {
     await this.churn.write(60);
-    const chosen = (): number | undefined =>
-      fault === 'after the commit' ? 1 + this.dice(3) : undefined;
-    const runs = this.jobs.map((job) => this.start(job, chosen()));
+    // A follower's first save comes after the whole snapshot, and there may be no second.
+    const save = (job: Job): number => (job.follows ? 1 : 1 + this.dice(3));
+    const runs = this.jobs.map((job) =>
+      this.start(job, fault === 'after the commit' ? save(job) : undefined),
+    );
     const moments = runs.map(() => this.dice(3500) / 1000);
     const started = runs.map((run) => run.step());
     const writing = Promise.race(started).then(() =>
       this.churn.write(60, () => this.running.size > 0),
     );
-    const reached = runs.map((run, at) => started[at]!.then(() => run.reach(moments[at]!)));
+    const reached = runs.map(async (run, at) => {
+      await started[at];
+      await Promise.race([run.reach(moments[at]!), ...(run.job.follows ? [writing] : [])]);
+    });
     if (fault === 'anywhere') runs.forEach((run, at) => void reached[at]!.then(() => run.kill()));
     if (fault === 'server') {
       await Promise.race(reached);
       await this.mongod.restart('SIGKILL');
       this.tally.server++;
+      await writing;
+      for (const run of runs) if (run.job.follows) run.kill();
     }
     const [endings] = await Promise.all([Promise.all(runs.map((run) => run.ended)), writing]);
     for (const { code, killed, stderr } of endings) {
-      if (killed) this.tally[fault]++;
+      if (killed) this.tally[fault === 'server' ? 'anywhere' : fault]++;
       else ok(code === 0 || (fault === 'server' && stderr.includes('"retryable":true')), stderr);
     }
   }
 
-  /** Runs each job to its end. Its target must then equal the source. */
+  /** Runs each job until it has caught up. Its target must then equal the source. */
   async settle(source: Version[]): Promise<void> {
     const check = async (job: Job): Promise<void> => {
-      const { code, stderr } = await this.start(job).ended;
-      ok(code === 0, `The job ${job.name} failed: ${stderr}`);
-      deepStrictEqual({ [job.name]: sorted(await job.rows()) }, { [job.name]: sorted(source) });
+      const run = this.start(job);
+      if (job.follows) {
+        await run.step();
+        while (this.running.has(run) && !isDeepStrictEqual(sorted(await job.rows()), source)) {
+          await sleep(200);
+        }
+        run.kill();
+      }
+      const { code, killed, stderr } = await run.ended;
+      ok(code === 0 || killed, `The job ${job.name} failed: ${stderr}`);
+      deepStrictEqual({ [job.name]: sorted(await job.rows()) }, { [job.name]: source });
       this.tally.rows += source.length;
     };
     await Promise.all(this.jobs.map(check));
@@ -90,6 +107,7 @@ class Series {
  */
 export async function killRounds(
   seed: number,
+  jobsOn: JobsOn,
   lists: readonly (readonly Fault[])[],
   onChecked?: (tally: Tally) => void,
 ): Promise<Tally> {
@@ -108,7 +126,7 @@ export async function killRounds(
       const jobs = jobsOn(db, mongod.uri(name), join(folder, name));
       series = new Series(mongod, jobs, new Churn(orders, diceOf(dice(2 ** 32))), dice, tally);
       for (const fault of faults) await series.round(fault);
-      await series.settle(await rowsIn(db, 'orders'));
+      await series.settle(sorted(await rowsIn(db, 'orders')));
       await db.dropDatabase();
       onChecked?.(tally);
     }
