@@ -50,7 +50,8 @@ function pluginIn(folder: string, hooked: boolean): string {
       reader() {
         return {
           schema: () => batch.schema,
-          async *read() {
+          async *read(request, schema, { report }) {
+            report.expectedRows = 1e6;
             yield batch;
             console.error('reading');
             for (;;) yield await new Promise((resolve) => setTimeout(resolve, 5, batch));
@@ -142,6 +143,9 @@ describe('copy', () => {
       join(cwd, 'parts'),
     );
     expect(new Set(names as string[])).toEqual(new Set(['_id', 'd', '2', 'v', 'gone']));
+    expect((await runCli(['schema', 'parts/'], { cwd })).stderr).toMatch(
+      /^v +100% +MIXED: string \(1\), objectId \(1\)\ngone +0\.0% /m,
+    );
     await runCli(['copy', 'parts/', `${uri}.restored`], { cwd });
     const restored = db.collection('restored').find({}, { promoteValues: false, sort: { _id: 1 } });
     expect(await restored.toArray()).toMatchObject([
@@ -231,6 +235,25 @@ it('shows rows with control characters escaped', async () => {
   expect(stdout).toMatch(/^_id {2}v\n-{3} {2}-+\n {2}1 {2}"?a\\u001b\[2J"?\n$/);
 });
 
+it('draws a progress bar on a terminal, and ends with one line', async () => {
+  const script = `
+import json, os, pty, signal, subprocess, sys
+screen, terminal = pty.openpty()
+child = subprocess.Popen(sys.argv[1:], stderr=terminal, env={**os.environ, 'TERM': 'xterm'})
+os.close(terminal)
+seen = b''
+while b' left' not in seen: seen += os.read(screen, 4096)
+child.send_signal(signal.SIGINT)
+while b'end.' not in seen: seen += os.read(screen, 4096)
+child.wait()
+print(json.dumps(seen.decode()))`;
+  const folder = tempFolder();
+  const args = ['copy', 'rows://', join(folder, 'o.jsonl'), '--plugin', pluginIn(folder, false)];
+  const lines = (await python<string>(script, process.execPath, CLI, ...args)).split('\r\x1b[K');
+  expect(lines).toContainEqual(expect.stringMatching(/^\[-+\] 0% +\d+ rows? +\d+\/s .* left$/));
+  expect(lines.at(-1)!.trim()).toBe('tidemark: Stopped before the end.');
+});
+
 it('reports presence and mixed fields', async () => {
   const { stderr } = await runCli(['schema', `${uri}.odd`]);
   expect(stderr).toMatch(/^2 +50\.0% +long$/m);
@@ -266,6 +289,7 @@ describe('a mistake gets one line, and leaves no file', () => {
       2,
       /column 5.*never run/,
     ],
+    ['extension', ['copy', `${uri}.odd`, 'o.parqet'], 2, /End a file in \.parquet/],
     ['collection', ['copy', `${uri}.od`, 'o.jsonl'], 1, /"odd"/],
     ['password', ['check', uri.replace('//', '//u:hunter2@')], 1, /password/],
   ])('a wrong %s', (_, args, code, message) => expectRefusal(args, code, message));

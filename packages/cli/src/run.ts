@@ -6,6 +6,7 @@ import { Session } from './session.js';
 
 const FAILED = 1;
 const WRONG_USAGE = 2;
+const LINGER_MS = 500;
 
 /** Runs a command to its end: stops it on a signal, cleans up, reports a failure and sets the exit code. */
 export async function runCommand(
@@ -44,6 +45,8 @@ export async function runCommand(
     process.exitCode = stopped ? stoppedWith : code === 'INVALID_OPTION' ? WRONG_USAGE : FAILED;
   } finally {
     await session?.close().catch((error: unknown) => note(`tidemark: ${messageOf(error)}`));
+    // The driver keeps a handshake with a silent host open for 30 s, even after it is closed.
+    if (process.exitCode) setTimeout(() => process.exit(), LINGER_MS).unref();
   }
 }
 

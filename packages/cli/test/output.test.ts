@@ -1,3 +1,5 @@
+import { taggedField } from '@tidemark/sdk';
+import { Field, List, Struct, Utf8 } from 'apache-arrow';
 import fc from 'fast-check';
 import stringWidth from 'string-width';
 import { expect, it } from 'vitest';
@@ -11,10 +13,26 @@ it('aligns wide characters, cuts long values and names hidden columns', () => {
     { title: 'name', cells: ['東京', 'a\n\x1b[2Jand a long tail'] },
     { title: 'description', cells: ['x', 'y'] },
   ];
-  expect(layOutTable(columns, 20)).toEqual({
+  expect(layOutTable(columns, 20, 12)).toEqual({
     lines: [' n  name', '--  ----------------', ' 1  東京', '20  a\\n\\u001b[2Jand…'],
     hidden: ['description'],
   });
+});
+
+it('hides a column rather than cut an id', () => {
+  const columns = ['a', 'b', 'c'].map((title) => ({ title, cells: [title.repeat(24)] }));
+  expect(layOutTable(columns, 60)).toMatchObject({
+    lines: { 2: `${'a'.repeat(24)}  ${'b'.repeat(24)}` },
+    hidden: ['c'],
+  });
+});
+
+it('shows a mixed value as its Extended JSON, at any depth', () => {
+  const zips = new Field('zips', new List(taggedField('item', new Utf8(), 'extendedJson')));
+  const field = new Field('to', new Struct([new Field('city', new Utf8()), zips]));
+  expect(cellText({ city: '1', zips: ['1', '"n/a"'] }, field)).toBe(
+    '{city: "1", zips: [1, "n/a"]}',
+  );
 });
 
 it('never overflows the terminal or passes on a control character', () => {

@@ -1,11 +1,11 @@
-import { realpathSync } from 'node:fs';
+import { existsSync, realpathSync } from 'node:fs';
 import { dirname, relative, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { checkOptions, type Plugin } from '@tidemark/sdk';
 import { messageOf } from './disk/errors.js';
 import { isWithin, namesFolder, PIPE } from './disk/location.js';
 import { Files } from './files.js';
-import type { FileFormat } from './formats/names.js';
+import { formatOf, refuseForeignFormat, type FileFormat } from './formats/names.js';
 import { FileHWMStore } from './marks/file-hwm-store.js';
 import { invalid } from './options.js';
 
@@ -38,6 +38,15 @@ function rootOf(path: string): string {
   return root;
 }
 
+/** A mistyped extension must not quietly become a folder of parts. */
+function checkKind(path: string): void {
+  if (namesFolder(path) || formatOf(path) || existsSync(path)) return;
+  refuseForeignFormat(path);
+  throw invalid(
+    `${path} does not exist, and its name does not say what it is. End a file in .parquet, .arrow, .jsonl, .json or .bson and a folder in /, or start a MongoDB address with mongodb://.`,
+  );
+}
+
 /** Opens a path, a `file:` URL, or `-` for the pipe. */
 export const filesPlugin: Plugin = {
   name: 'files',
@@ -47,6 +56,7 @@ export const filesPlugin: Plugin = {
       open(address) {
         const { path, format } = parseAddress(address);
         if (path === PIPE) return { connection: new Files({ root: '.', format }), source: PIPE };
+        if (path === address) checkKind(path);
         const full = resolve(path);
         const root = rootOf(full);
         const name = relative(root, full) || '.';

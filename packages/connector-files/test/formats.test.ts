@@ -152,11 +152,11 @@ describe('columns and schemas', () => {
 
   test.each(['parquet', 'arrow', 'jsonl.gz'])('a folder of %s tells its size', async (format) => {
     const { read, write } = lake();
-    for (const _ of [1, 2]) await write('t', numbered(30), { options: { format } });
+    for (let part = 0; part < 2; part++) await write('t', numbered(30), { options: { format } });
     const expected = async (limit?: number) => {
       const stream = read('t', { limit });
       return stream.consume(async (batches, { report }) => {
-        for await (const _ of batches) return report.expectedRows;
+        for await (const batch of batches) if (batch.numRows > 0) return report.expectedRows;
         return undefined;
       });
     };

@@ -19,8 +19,9 @@ export async function check(session: Session, typed: string, flags: CommonFlags)
 
   if (flags.json) return print(`${JSON.stringify({ source, sources })}\n`);
   await print((sources ?? []).map((name) => `${printable(name)}\n`).join(''));
+  const doubt = sources?.length === 0 ? '. If there should be some, check the name' : '';
   const listed = sources
-    ? `found ${counted(sources.length, 'source')}`
+    ? `found ${counted(sources.length, 'source')}${doubt}`
     : 'this store does not list its sources';
   note(
     `Connected; ${listed}.${source === undefined ? '' : ` ${JSON.stringify(source)} can be read.`}`,

@@ -1,3 +1,4 @@
+import { fstatSync } from 'node:fs';
 import { hasHooks } from '@tidemark/hooks';
 import { DBReader, DBWriter, type IfExists, transfer, type WriteResult } from '@tidemark/sdk';
 import type { ReadFlags } from '../flags.js';
@@ -53,7 +54,8 @@ export async function copy(
   const { hwm, strategy } = incremental ?? {};
   const reader = new DBReader({ ...read, hwm, schema });
 
-  const rowsOnScreen = to === PIPE && process.stdout.isTTY;
+  // Whatever reads a pipe may print to the terminal too, in the middle of the bar.
+  const rowsOnScreen = to === PIPE && !fstatSync(process.stdout.fd).isFile();
   const result = await withProgress(
     (onProgress) =>
       transfer({ reader, writer, strategy, executor, onProgress, signal: session.signal }),

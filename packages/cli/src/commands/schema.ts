@@ -5,7 +5,7 @@ import {
   type PathSummary,
   SchemaInference,
 } from '@tidemark/bson-arrow';
-import { DBReader, type DBReaderOptions, type Progress } from '@tidemark/sdk';
+import { DBReader, type DBReaderOptions, isTidemarkError, type Progress } from '@tidemark/sdk';
 import { type RecordBatch, Schema } from 'apache-arrow';
 import type { ReadFlags } from '../flags.js';
 import { loadConf, openEndpoint } from '../input/endpoints.js';
@@ -52,7 +52,7 @@ export async function schema(session: Session, from: string, flags: ReadFlags): 
     },
   ];
   if (fields.length > 0)
-    for (const line of ['', ...layOutTable(columns, widthOf(process.stderr)).lines]) note(line);
+    for (const line of ['', ...layOutTable(columns, widthOf(process.stderr), 1).lines]) note(line);
   noteAll(notices);
   note(`From ${found.rows === flags.limit ? 'the first ' : ''}${counted(found.rows, 'row')}.`);
 }
@@ -70,21 +70,40 @@ function survey(
     const filled = new Map<string, number>();
     let columns = new Schema([]);
     let rows = 0;
+    let asDocuments = true;
     for await (const batch of batches) {
       if (whole) inference.add(encodeBatch(batch));
-      else countValues(batch, filled);
+      else {
+        countValues(batch, filled);
+        asDocuments &&= addColumns(inference, batch);
+      }
       columns = batch.schema;
       rows += batch.numRows;
       onProgress({ rows, expectedRows: report.expectedRows });
     }
     const { notices } = report;
     if (whole) return { rows, schema: inference.schema(), fields: inference.describe(), notices };
-    const fields = columns.fields.map((field) => {
+    const described = asDocuments ? inference.describe() : [];
+    const others = columns.fields.filter(
+      ({ name }) => !described.some(({ path }) => path === name),
+    );
+    const fields = others.map((field) => {
       const present = filled.get(field.name) ?? 0;
       return { path: field.name, present, total: rows, types: { [formatType(field)]: present } };
     });
-    return { rows, schema: columns, fields, notices };
+    return { rows, schema: columns, fields: [...described, ...fields], notices };
   });
+}
+
+/** Looks inside nested and mixed columns, with a null as missing. False if BSON cannot hold them. */
+function addColumns(inference: SchemaInference, batch: RecordBatch): boolean {
+  try {
+    inference.add(encodeBatch(batch, { ignoreNullValues: true, inexact: 'convert' }));
+    return true;
+  } catch (error) {
+    if (isTidemarkError(error)) return false;
+    throw error;
+  }
 }
 
 function countValues(batch: RecordBatch, filled: Map<string, number>): void {

@@ -1,5 +1,5 @@
 import { DBReader, DBWriter, type ReadReport, rowsOf } from '@tidemark/sdk';
-import { DataType } from 'apache-arrow';
+import { Type } from 'apache-arrow';
 import type { ReadFlags } from '../flags.js';
 import { loadConf, openEndpoint } from '../input/endpoints.js';
 import { canReadWhole, readerOptions } from '../input/reader.js';
@@ -30,10 +30,10 @@ export async function show(session: Session, from: string, flags: ReadFlags): Pr
   const stream = new DBReader(read).read({ signal });
   const table = await stream.toTable();
   const rows = table.batches.flatMap((batch) => rowsOf(batch));
-  const columns = table.schema.fields.map(({ name, type }) => ({
-    title: name,
-    cells: rows.map((row) => cellText(row[name])),
-    alignRight: DataType.isInt(type) || DataType.isFloat(type) || DataType.isDecimal(type),
+  const columns = table.schema.fields.map((field) => ({
+    title: field.name,
+    cells: rows.map((row) => cellText(row[field.name], field)),
+    alignRight: [Type.Int, Type.Float, Type.Decimal].includes(field.typeId),
   }));
   const { lines, hidden } = layOutTable(columns, widthOf(process.stdout));
   await print(lines.map((line) => `${line}\n`).join(''));

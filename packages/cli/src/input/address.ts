@@ -54,9 +54,11 @@ export function completeMongoAddress(
   });
   if (collection && !database)
     throw usageError('No database is named. Put it in the address, or give the option database.');
-  // A dot would move the rest of the name into the collection's.
-  if (database?.includes('.'))
-    throw usageError(`"${unescape(database)}" cannot be the name of a MongoDB database.`);
+  if (database && /[./]/.test(database)) {
+    throw usageError(
+      `"${unescape(database)}" cannot be the name of a database. An address ends in /database.collection, with a dot.`,
+    );
+  }
   return withNamespace(uri, database, collection, named ? '' : query);
 }
 

@@ -49,6 +49,7 @@ export function inCommandLineTerms(message: string): string {
     .replace(/\bhwm\.missing\b/g, '--missing')
     .replace(/\bschema: 'document'/g, '--schema document')
     .replace(/\bonInvalidate: '(\w+)'/g, '--read onInvalidate=$1')
+    .replace(/\bset mode to '(\w+)' or '(\w+)'/g, 'give --read mode=$1 or mode=$2')
     .replace(/\bmode: '(\w+)'/g, '--read mode=$1')
     .replace(/\b(inexact): '(\w+)'/g, '--write $1=$2');
 }

@@ -2,8 +2,8 @@ import stringWidth from 'string-width';
 import { printable } from './messages.js';
 
 const GAP = '  ';
-/** Columns are left out rather than cut below this width. */
-const NARROWEST = 12;
+/** Columns are left out rather than cut below this width, which holds an ObjectId, a date or a number. */
+const NARROWEST = 24;
 
 export interface Column {
   readonly title: string;
@@ -15,6 +15,7 @@ export interface Column {
 export function layOutTable(
   columns: readonly Column[],
   width = Infinity,
+  narrowest = NARROWEST,
 ): { lines: string[]; hidden: string[] } {
   // A huge value is cut before it is measured. No character takes more than a few code units a cell.
   const texts = columns.map(({ title, cells }) =>
@@ -29,7 +30,7 @@ export function layOutTable(
     natural.slice(0, count).map((each) => Math.min(each, cap));
 
   let count = Math.min(columns.length, width);
-  while (count > 1 && total(capped(count, NARROWEST)) > width) count--;
+  while (count > 1 && total(capped(count, narrowest)) > width) count--;
   let cap = width;
   while (cap > 1 && total(capped(count, cap)) > width) cap--;
   const widths = capped(count, cap);
