@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { gunzipSync, gzipSync } from 'node:zlib';
 import { Field, Int32, List, Schema, Struct, Table, tableToIPC, Utf8 } from 'apache-arrow';
-import { Dictionary, vectorFromArray } from 'apache-arrow';
+import { Decimal, Dictionary, Utf8View, vectorFromArray } from 'apache-arrow';
 import { batchFromRows, rowsOf } from '@tidemark/sdk';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
@@ -232,6 +232,22 @@ describe('damaged files', () => {
     await fc.assert(property, { seed: 3, numRuns, unbiased: true });
     expect(codes).toContain('MALFORMED_DATA');
     expect([...codes].filter((code) => !clear.includes(code))).toEqual([]);
+  });
+
+  test('no count or width in an Arrow file is trusted', async () => {
+    const { put, rows } = lake();
+    const price = new Field('price', new Decimal(1, 5), true);
+    const prices = batchFromRows([{ price: '1.5' }], new Schema([price])).getChildAt(0)!;
+    const table = new Table({ text: vectorFromArray(['x'.repeat(20)], new Utf8View()), prices });
+    const bytes = Buffer.from(tableToIPC(table));
+    const outcomes = new Set<string>();
+    for (let at = 3; at < bytes.length; at += 4) {
+      put('t.arrows', Buffer.from(bytes).fill(0x7f, at, at + 1));
+      await rows('t.arrows', { schema: 'document' }).catch((error) => outcomes.add(error.message));
+    }
+    expect([...outcomes].join('\n')).toMatch(/a view has more buffers/);
+    expect([...outcomes].join('\n')).toMatch(/a message is broken/);
+    expect([...outcomes].filter((message) => message.startsWith('Cannot read'))).toEqual([]);
   });
 
   test('a changed Parquet footer gives types or an error', async () => {

@@ -9,6 +9,7 @@ import { checkedMetadata } from './metadata-check.js';
 
 const CONTINUATION = -1;
 const NOT_COMPRESSED = -1;
+const [SINGLE_SEGMENT, WINDOW_OF_128_MIB] = [0x20, 0x88];
 const MAX_BUFFER_BYTES = 2 ** 31 - 1;
 
 /** A message's header, and where its body lies in the file. */
@@ -39,6 +40,9 @@ export async function loadColumns(
   context: { fields: Field[]; dictionaries: Map<number, Vector>; version: MetadataVersion },
 ): Promise<Data[]> {
   const bytes = await file.read(body, checkSize(message.bodyLength));
+  if (header.variadicBufferCounts.some((count) => count < 0 || count > header.buffers.length)) {
+    throw new RangeError('a view has more buffers than its batch');
+  }
   const buffers: Uint8Array[] = [];
   for (const { offset, length } of header.buffers) {
     if (!(offset >= 0 && length >= 0 && offset + length <= bytes.length)) {
@@ -74,6 +78,10 @@ async function decompress(stored: Buffer, type: CompressionType): Promise<Uint8A
   if (size === NOT_COMPRESSED) return payload;
   if (size === 0) return new Uint8Array(0);
   if (type === CompressionType.LZ4_FRAME) return decodeLz4Frame(payload, size);
+  // The library allocates whatever window a frame asks for. Zstandard's own stops at 128 MiB.
+  if (!(payload.readUInt8(4) & SINGLE_SEGMENT) && payload.readUInt8(5) > WINDOW_OF_128_MIB) {
+    throw new RangeError('a Zstandard frame asks for too large a window');
+  }
   const output = (await import('fzstd')).decompress(payload);
   if (output.length !== size) throw new RangeError('a Zstandard frame has the wrong size');
   return output;

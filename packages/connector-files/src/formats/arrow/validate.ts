@@ -1,16 +1,21 @@
 import { isUtf8 } from 'node:buffer';
-import { Type, type Data, type Dictionary, type Field } from 'apache-arrow';
+import { Type, type Data, type DataType, type Dictionary, type Field } from 'apache-arrow';
 import { childrenOf } from '../../columns/fields.js';
 import { isView } from '../../columns/gather.js';
 import { childLength } from '../../columns/plain.js';
+
+type Sizes = Partial<Record<'bitWidth' | 'byteWidth' | 'listSize', number>>;
 
 function require_(holds: boolean, what: string): void {
   if (!holds) throw new RangeError(what);
 }
 
-/** A nested type must have the children that its kind calls for. */
+/** A type must have the width and the children that its kind calls for. */
 export function validateField({ type }: Field): void {
-  const { typeId } = type.typeId === Type.Dictionary ? (type as Dictionary).dictionary : type;
+  const own: DataType = type.typeId === Type.Dictionary ? (type as Dictionary).dictionary : type;
+  const { typeId, bitWidth = 32, byteWidth = 0, listSize = 0 } = own as DataType & Sizes;
+  const widths = typeId === Type.Decimal ? [32, 64, 128, 256] : [8, 16, 32, 64];
+  require_(widths.includes(bitWidth) && byteWidth >= 0 && listSize >= 0, 'a type has no such size');
   const children = childrenOf(type);
   if ([Type.List, Type.LargeList, Type.FixedSizeList, Type.Map].includes(typeId)) {
     require_(children.length === 1 && !!children[0], 'a list has no type for its items');
