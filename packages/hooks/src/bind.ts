@@ -1,4 +1,4 @@
-import { activeHooks } from './dispatch.js';
+import { activeHooks, callHooked, type Method } from './dispatch.js';
 import { misuse, nameOf } from './misuse.js';
 import { counterOf, levelOf, ownerOf, registry, slotNames, slotOf } from './registry.js';
 import type { AnyHook, Bound } from './registry.js';
@@ -133,4 +133,21 @@ export function hookOrigins<Target extends object>(
   slot: SlotName<Target>,
 ): (string | undefined)[] {
   return activeHooks(instance, slot).map(({ origin }) => origin);
+}
+
+/**
+ * Runs `work` inside the hooks of a slot, as if it were the method. It is for a class that has a
+ * second way to do a slot's job, which must not slip past that slot's hooks.
+ */
+export function runInHooks<
+  Name extends string,
+  Target extends Record<Name, (...args: never[]) => unknown>,
+>(
+  instance: Target,
+  slot: Name,
+  args: Parameters<Target[Name]>,
+  work: (...args: Parameters<Target[Name]>) => ReturnType<Target[Name]>,
+): ReturnType<Target[Name]> {
+  const hooks = activeHooks(holderOf(instance, slot), slot);
+  return callHooked(hooks, instance, slot, work as Method, args) as ReturnType<Target[Name]>;
 }

@@ -3,3 +3,4 @@ export { defineSlots, inheritSlots, slot, supportHooks } from './slots.js';
 export type { SlotOptions } from './slots.js';
 export { allHooks } from './switches.js';
 export type { Binder, Binding, Call, Hook, HookFor, HookSwitch, SlotName } from './types.js';
+export { runInHooks } from './bind.js';

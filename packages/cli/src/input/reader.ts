@@ -60,6 +60,7 @@ export function canReadWhole({
     columns === undefined &&
     schema === undefined &&
     !Object.keys(options).some((key) => TABLE_OPTIONS.test(bareKey(key))) &&
-    !hasHooks(connection, 'read')
+    !hasHooks(connection, 'read') &&
+    !hasHooks(connection, 'pipeline')
   );
 }

@@ -7,6 +7,7 @@ import { partitionWindow } from '../marks/reading/window-reader.js';
 import { checkOptions, invalidOption } from '../options.js';
 import { runQuery } from '../query/run-query.js';
 import { checkReadRequest, CORE_READ_OPTIONS } from '../reading/check-request.js';
+import { pipelineRequest, throughPipelineHooks } from '../reading/hooked-request.js';
 import { readSource } from '../reading/read-source.js';
 import { BatchStream } from '../stream/batch-stream.js';
 import { newContext } from '../stream/restart.js';
@@ -108,11 +109,12 @@ export abstract class Connection implements AsyncDisposable {
 
   /** The rows of a request, as a lazy stream. */
   read(request: ReadRequest): BatchStream {
-    const prepared = checkReadRequest(this, request);
-    return new BatchStream((context) => {
-      this.assertOpen();
-      return (prepared.query ? runQuery : readSource)(this, prepared, context);
-    });
+    const open = (prepared: ReadRequest): BatchStream =>
+      new BatchStream((context) => {
+        this.assertOpen();
+        return (prepared.query ? runQuery : readSource)(this, prepared, context);
+      });
+    return throughPipelineHooks(this, request, open);
   }
 
   /** The result of one stage or a list of them. It goes through `read`, and so through its hooks. */
@@ -121,9 +123,8 @@ export abstract class Connection implements AsyncDisposable {
     stages: object | readonly object[] = [],
     options: PipelineOptions = {},
   ): BatchStream {
-    const { schema, hint, signal, ...rest } = options;
-    const pipeline = Array.isArray(stages) ? stages : [stages];
-    return this.read({ source, pipeline, schema, hint, options: rest }).with({ signal });
+    const request = pipelineRequest(this, source, stages, options);
+    return this.read(request).with({ signal: options.signal });
   }
 
   /** The changes of one source, several or `'*'`. Each micro-batch is read through `read`. */

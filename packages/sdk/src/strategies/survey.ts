@@ -7,6 +7,8 @@ import type { MarkBounds, MarkInterval } from '../marks/range.js';
 import { MarkProbe } from '../marks/reading/mark-probe.js';
 import { checkOptions, invalidOption } from '../options.js';
 import type { Abortable } from '../ports/connection.js';
+import { checkReadRequest } from '../reading/check-request.js';
+import { requestAfterHooks } from '../reading/hooked-request.js';
 import { pushedRequest } from '../reading/read-source.js';
 import { intervalsOf } from './intervals.js';
 
@@ -40,7 +42,9 @@ export class Survey {
     signal?: AbortSignal,
   ): Promise<Survey> {
     const { field } = hwm;
-    const probe = new MarkProbe(connection, pushedRequest(connection, request), field, signal);
+    // A hook may change the source or the filter, and the marks must be those of the rows read.
+    const hooked = checkReadRequest(connection, requestAfterHooks(connection, request) ?? request);
+    const probe = new MarkProbe(connection, pushedRequest(connection, hooked), field, signal);
     const bounds = await probe.bounds({ field, interval: {} });
     if (!bounds) await probe.check({ field });
     return new Survey(probe, hwm, bounds);
