@@ -1,4 +1,5 @@
-import { checkOptions, invalidOption } from '../options.js';
+import { TidemarkError } from '../errors.js';
+import { checkOptions } from '../options.js';
 import type { HookSet } from './hook-set.js';
 import { observeOperations, type Operation, type OperationEnd } from './observe.js';
 
@@ -22,7 +23,9 @@ const toStderr = (record: LogRecord): void =>
 export function logOperations(options: LoggingOptions = {}): HookSet {
   checkOptions('logOperations', options, ['log']);
   const { log = toStderr } = options;
-  if (typeof log !== 'function') throw invalidOption('log must be a function.');
+  if (typeof log !== 'function') {
+    throw new TidemarkError('INVALID_OPTION', 'log must be a function.');
+  }
   return (hook) =>
     observeOperations(hook, (operation) => (end) => {
       const level = end.error ? 'error' : 'info';

@@ -3,7 +3,7 @@ import { hooksOf } from '@tidemark/hooks';
 import type { Schema } from 'apache-arrow';
 import { isDocumentSchema } from '../arrow/tags.js';
 import { TidemarkError } from '../errors.js';
-import { checkChoice, checkOptions, invalidOption } from '../options.js';
+import { checkOptions } from '../options.js';
 import { Connection } from '../ports/connection.js';
 import type { ReadRequest } from '../ports/reader.js';
 import { suggest } from '../text/suggest.js';
@@ -28,6 +28,11 @@ export interface MaskingOptions {
 /** Inside other hooks, so that they too see only masked values. */
 const priority = -1000;
 
+const METHODS = ['redact', 'hash', 'null'];
+
+const invalidOption = (message: string): TidemarkError =>
+  new TidemarkError('INVALID_OPTION', message);
+
 function hashInput(value: unknown): string | Uint8Array {
   if (typeof value !== 'object') return String(value);
   if (ArrayBuffer.isView(value)) return value as Uint8Array;
@@ -35,7 +40,9 @@ function hashInput(value: unknown): string | Uint8Array {
 }
 
 function replacerOf({ with: method = 'redact', key }: MaskingOptions): Replace | undefined {
-  if (typeof method !== 'function') checkChoice('with', method, ['redact', 'hash', 'null']);
+  if (typeof method !== 'function' && !METHODS.includes(method)) {
+    throw invalidOption(`with cannot be "${method}". ${suggest(String(method), METHODS)}`);
+  }
   if ((method === 'hash') !== (typeof key === 'string' && key !== '')) {
     throw invalidOption("with: 'hash' needs a secret key, and no other method takes one.");
   }
@@ -106,7 +113,9 @@ export function maskColumns(options: MaskingOptions): HookSet {
           throw refusal('give change events. Watch one collection with fullDocumentOnly.');
         }
         // A stage can copy a value under another name, or fetch it from another source.
-        if (request.pipeline?.length && (masked || mentions(request.pipeline, sources!))) {
+        // Stages may also come as a read option, which the connector's normal form shows.
+        const { pipeline } = instance.prepareRead(request);
+        if (pipeline?.length && (masked || mentions(pipeline, sources!))) {
           throw refusal('run a pipeline. Use a query, from(connection, source).');
         }
         if (!masked) return undefined;

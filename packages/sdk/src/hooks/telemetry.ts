@@ -1,4 +1,5 @@
-import { checkOptions, invalidOption } from '../options.js';
+import { TidemarkError } from '../errors.js';
+import { checkOptions } from '../options.js';
 import type { HookSet } from './hook-set.js';
 import { observeOperations } from './observe.js';
 
@@ -33,7 +34,9 @@ const SPAN_STATUS_ERROR = 2;
 export function traceOperations(options: TelemetryOptions): HookSet {
   checkOptions('traceOperations', options, ['tracer', 'meter']);
   const { tracer, meter } = options;
-  if (!tracer && !meter) throw invalidOption('traceOperations needs a tracer, a meter or both.');
+  if (!tracer && !meter) {
+    throw new TidemarkError('INVALID_OPTION', 'traceOperations needs a tracer, a meter or both.');
+  }
   const operations = meter?.createCounter('tidemark.operations', {
     unit: '{operation}',
     description: 'Finished calls to connections and stores',
