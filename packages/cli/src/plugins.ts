@@ -3,6 +3,7 @@ import { createRequire } from 'node:module';
 import { dirname, isAbsolute, join, resolve } from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
 import { checkOptions, importPlugin, TidemarkError, type Plugin } from '@tidemark/sdk';
+import { note } from './output/messages.js';
 
 export interface LoadedPlugins {
   plugins: Plugin[];
@@ -46,6 +47,14 @@ function projectRequests(folder: string): Request[] {
   }
 }
 
+/** Leaves out what `TIDEMARK_SKIP_PLUGINS` names, and says so: a plugin may be there to mask. */
+function isWanted({ specifier }: Request): boolean {
+  const skipped = (process.env.TIDEMARK_SKIP_PLUGINS ?? '').split(',').map((name) => name.trim());
+  if (!skipped.includes(specifier) && !skipped.includes('*')) return true;
+  note(`Note: TIDEMARK_SKIP_PLUGINS leaves out the plugin ${JSON.stringify(specifier)}.`);
+  return false;
+}
+
 /** Finds a module as an import in `folder` would, and also takes the folder of a package. */
 async function locate({ specifier, folder }: Request): Promise<string> {
   const { moduleResolve } = await import('import-meta-resolve');
@@ -73,7 +82,7 @@ export async function loadPlugins(
 ): Promise<LoadedPlugins> {
   const loaded: LoadedPlugins = { plugins: [], modules: [] };
   const requests = specifiers.map((specifier) => ({ specifier, folder }));
-  for (const request of [...projectRequests(folder), ...requests]) {
+  for (const request of [...projectRequests(folder).filter(isWanted), ...requests]) {
     const module = await locate(request).catch((cause: unknown) => {
       throw failure(`The plugin ${JSON.stringify(request.specifier)} was not found`, cause);
     });
