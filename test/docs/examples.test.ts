@@ -52,7 +52,9 @@ test('the first examples run, and print what they say', async () => {
     const tsx = join(ROOT, 'node_modules/tsx/dist/cli.mjs');
     return (await runOutside(folder, process.execPath, tsx, 'run.mts')).stdout.trim();
   };
-  for (const code of ['getting-started', 'memory'].flatMap((n) => blocksOf(`docs/${n}.md`, 'ts'))) {
+  const pages = ['getting-started', 'memory', 'plugins', 'testing'];
+  const blocks = pages.flatMap((name) => blocksOf(`docs/${name}.md`, 'ts'));
+  for (const code of blocks.filter((block) => /^console\.log/m.test(block))) {
     expect(await run(code)).toBe(/^console\.log.*; \/\/ (.*)/m.exec(code)![1]);
   }
   const [readme] = blocksOf('README.md', 'ts');
