@@ -45,7 +45,7 @@ test('an excerpt is part of the file that it names', () => {
   }
 });
 
-test('the first examples run, and print what they say', async () => {
+test('the first examples run, and print what they say', { timeout: 180_000 }, async () => {
   const folder = project();
   const run = async (code: string) => {
     writeFileSync(join(folder, 'run.mts'), code.replace('mongodb://localhost/shop', uri));

@@ -286,8 +286,12 @@ describe.each(['threads', 'queue'])('on %s', (kind) => {
       await using local = new MongoDB({ uri });
       built.hook(local, 'read', { before: () => undefined });
       built.hook(local, 'write', { before: () => undefined });
+      await using staged = new MongoDB({ uri });
+      built.hook(staged, 'pipeline', { before: () => undefined });
+      const piped = read({ connection: staged, pipeline: [{ $match: {} }] });
       const moved = collection({ connection, target: 'moved' });
       const jobs = [
+        [run, { reader: piped }, 'UNSUPPORTED', /belongs to no plugin/],
         [run, { reader: read({ connection: local }) }, 'UNSUPPORTED', /read hook/],
         [run, { writer: collection({ connection: local }) }, 'UNSUPPORTED', /write hook/],
         [run, { transform: (batch) => batch }, 'UNSUPPORTED', /transform/],

@@ -1,6 +1,5 @@
-export { hasHooks, hook, hookOrigins, HookScope, hooksOf } from './bind.js';
+export { hasHooks, hook, hookOrigins, HookScope, hooksOf, runInHooks } from './bind.js';
 export { defineSlots, inheritSlots, slot, supportHooks } from './slots.js';
 export type { SlotOptions } from './slots.js';
 export { allHooks } from './switches.js';
 export type { Binder, Binding, Call, Hook, HookFor, HookSwitch, SlotName } from './types.js';
-export { runInHooks } from './bind.js';

@@ -6,9 +6,8 @@ import type { WriteRequest, WriteResult } from '../ports/writer.js';
 import { runSteps } from '../query/local/run-steps.js';
 import { queryResult } from '../query/read-with-hooks.js';
 import { separate } from '../query/run-query.js';
+import { hookedSlots, INNERMOST } from '../reading/hooked-request.js';
 import type { BatchStream } from '../stream/batch-stream.js';
-
-const INNERMOST = -Number.MAX_VALUE;
 
 /**
  * Reads through the connection's hooks, and lets `amend` have the last word on the request. A
@@ -68,18 +67,12 @@ export async function writePart(
   return { ...result, receipt: staged.receipt };
 }
 
-/** The request as the hooks hand it to the connector. Undefined unless they hand over just one. */
-export function requestAfterHooks(
-  connection: Connection,
-  request: ReadRequest,
-): ReadRequest | undefined {
-  const seen: ReadRequest[] = [];
-  readAmended(connection, request, (amended) => (seen.push(amended), amended));
-  return seen.length === 1 ? seen[0] : undefined;
-}
-
 /** The plugin of each hook that would fire. Undefined if one belongs to no plugin. */
-export function pluginHooks(connection: Connection, slot: 'read' | 'write'): string[] | undefined {
-  const origins = hookOrigins(connection, slot);
+export function pluginHooks(
+  connection: Connection,
+  request: ReadRequest | WriteRequest,
+): string[] | undefined {
+  const slots = 'target' in request ? (['write'] as const) : hookedSlots(connection, request);
+  const origins = slots.flatMap((slot) => hookOrigins(connection, slot));
   return origins.every((origin) => origin !== undefined) ? origins : undefined;
 }

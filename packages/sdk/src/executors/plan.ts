@@ -1,4 +1,3 @@
-import { hasHooks } from '@tidemark/hooks';
 import { TidemarkError } from '../errors.js';
 import type { Job } from '../jobs/executor.js';
 import type { Plugin } from '../plugins/plugin.js';
@@ -9,10 +8,11 @@ import { queryResult } from '../query/read-with-hooks.js';
 import { separate } from '../query/run-query.js';
 import { splitQuery, type SplitQuery } from '../query/split.js';
 import { checkReadRequest } from '../reading/check-request.js';
+import { hookedSlots, requestAfterHooks } from '../reading/hooked-request.js';
 import { resolveSourceSchema } from '../reading/read-source.js';
 import type { BatchStream } from '../stream/batch-stream.js';
 import { newContext } from '../stream/restart.js';
-import { pluginHooks, requestAfterHooks } from './hooked.js';
+import { pluginHooks } from './hooked.js';
 import { schemaToText } from './ipc.js';
 import { pack } from './packing.js';
 import { TASK_VERSION, type Endpoint, type Task } from './task.js';
@@ -32,7 +32,7 @@ function endpointOf(
   if (address === undefined) {
     throw cannotTravel(`This ${owner} has no address, so it`, 'Run the job in this process.');
   }
-  const hooks = pluginHooks(connection, slot);
+  const hooks = pluginHooks(connection, request);
   if (!hooks) {
     throw cannotTravel(
       `A ${slot} hook on this ${owner} belongs to no plugin, so it`,
@@ -75,9 +75,10 @@ export interface ReadPlan {
 /** The request that the connector will get. Undefined where the read must stay in one piece. */
 function divisibleRead(connection: Connection, request: ReadRequest): ReadRequest | undefined {
   // Hooks come before a query's steps, so they are given the rows that feed it.
-  const hooked = hasHooks(connection, 'read')
-    ? requestAfterHooks(connection, request.query ? separate(request).rows : request)
-    : request;
+  const hooked =
+    hookedSlots(connection, request).length > 0
+      ? requestAfterHooks(connection, request.query ? separate(request).rows : request)
+      : request;
   if (!hooked || (hooked.limit !== undefined && !hooked.query)) return undefined;
   return checkReadRequest(connection, hooked);
 }

@@ -41,7 +41,8 @@ function open(
   slot: 'read' | 'write',
 ): { connection: Connection; request: object; source?: string } {
   const { connection, source } = container.open(host.completeAddress?.(address) ?? address);
-  const own = pluginHooks(connection, slot);
+  const unpacked = unpack(request, connection) as ReadRequest | WriteRequest;
+  const own = pluginHooks(connection, unpacked);
   if (JSON.stringify(own) !== JSON.stringify(hooks)) {
     const names = (list: readonly string[]): string => list.join(', ') || 'no plugin';
     throw new TidemarkError(
@@ -50,7 +51,7 @@ function open(
         `${own ? names(own) : 'outside any plugin'}. Give the job and its workers the same plugins.`,
     );
   }
-  return { connection, source, request: unpack(request, connection) as object };
+  return { connection, source, request: unpacked };
 }
 
 function partitionOf(task: Task, container: TidemarkContainer, host: TaskHost): BatchStream {
