@@ -17,6 +17,7 @@ const documentStore = {
   runner: { describe, it },
   where: { id: { $gt: 20 } },
   pipeline: [{ $match: { id: { $gt: 20 } } }],
+  watch: { maxWaitMs: 50, partitionCount: 2 },
   refuses: ['names with a dollar'] as const,
   partitioning: [
     split('sample', { size: 0.001 }),

@@ -1,5 +1,6 @@
 import { checkChoice, checkOptions } from '../options.js';
 import { checkConnection, type Connection } from '../ports/connection.js';
+import { changeChecks } from './checks/changes.js';
 import { filterChecks } from './checks/filters.js';
 import { lifetimeChecks } from './checks/lifetime.js';
 import { markChecks } from './checks/marks.js';
@@ -21,6 +22,7 @@ const KEYS: readonly (keyof ConnectorSuiteOptions)[] = [
   'where',
   'pipeline',
   'partitioning',
+  'watch',
   'refuses',
   'openResources',
   'plugin',
@@ -34,6 +36,7 @@ const CHECKS = [
   ...partitionChecks,
   ...writingChecks,
   ...replayChecks,
+  ...changeChecks,
 ];
 
 /** Registers the tests that every connector must pass. Call it at the top of a test file. */

@@ -27,6 +27,8 @@ export interface Check<Subject> {
   run(subject: Subject): Promise<void>;
 }
 
+export const DEFAULT_TIMEOUT_MS = 30_000;
+
 type ItWithTimeout = (name: string, body: () => Promise<void>, timeoutMs: number) => unknown;
 
 async function within<Result>(timeoutMs: number, work: Promise<Result>): Promise<Result> {
@@ -39,7 +41,7 @@ async function within<Result>(timeoutMs: number, work: Promise<Result>): Promise
 
 /** Registers the checks. Each gets a subject of its own, which is closed afterwards. */
 export function registerSuite<Subject extends { close(): Promise<void> }>(
-  { name, runner, timeoutMs = 30_000 }: SuiteOptions,
+  { name, runner, timeoutMs = DEFAULT_TIMEOUT_MS }: SuiteOptions,
   checks: readonly Check<Subject>[],
   open: () => Promise<Subject>,
 ): void {

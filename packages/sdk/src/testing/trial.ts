@@ -28,6 +28,8 @@ export interface ConnectorSuiteOptions<C extends Connection = Connection> extend
   readonly pipeline?: readonly object[];
   /** Needed with a partitioner: sets of read options, each of which splits 60 small rows. */
   readonly partitioning?: readonly Readonly<Record<string, unknown>>[];
+  /** With the `watch` capability: the options to watch with, such as a short wait. */
+  readonly watch?: Readonly<Record<string, unknown>>;
   /** The data that the store cannot hold. The suite checks that writing it is an error. */
   readonly refuses?: readonly AwkwardCase[];
   /** Counts open cursors, files or transactions, so that the suite can find leaks. */

@@ -1,7 +1,7 @@
 import type { RecordBatch, Schema } from 'apache-arrow';
 import { batchFromRows, Connection, rowsOf, TidemarkError } from '@tidemark/sdk';
 import type { Capabilities, Expression, Partitioner, Reader, ReadRequest } from '@tidemark/sdk';
-import type { Row, Writer, WriterRequest } from '@tidemark/sdk';
+import type { Row, Watcher, WatchRequest, Writer, WriterRequest } from '@tidemark/sdk';
 
 export type Flaw =
   | 'drops a row at a partition edge'
@@ -24,7 +24,8 @@ export type Flaw =
   | 'empties the target before a replace commits'
   | 'appends where it should replace'
   | 'overwrites a target that it should refuse'
-  | 'doubles a replayed commit';
+  | 'doubles a replayed commit'
+  | 'resumes a feed from the start';
 
 interface Stored {
   schema: Schema;
@@ -44,6 +45,7 @@ export class FlawedConnection extends Connection {
       filter: true,
       limit: true,
       query: true,
+      watch: true,
       write: { ifExists: ['append', 'replace', 'error'], atomic: true, idempotent: true },
     };
     if (flaw === 'takes any option') this.prepareRead = (request) => request;
@@ -103,6 +105,24 @@ export class FlawedConnection extends Connection {
       },
       commit: publish,
       abort: () => (flaw === 'publishes on abort' ? publish() : undefined),
+    };
+  }
+
+  override watcher({ sources }: WatchRequest): Watcher {
+    const stored = () => [...this.table(sources[0]!).commits.values()].flat();
+    const { schema } = this.table(sources[0]!);
+    return {
+      open: async (position) => {
+        let at = Number(position ?? stored().length);
+        if (position && this.flaw === 'resumes a feed from the start') at = 0;
+        const next = async () => {
+          const rows = stored().slice(at);
+          const read = () => [batchFromRows(rows, schema)];
+          const all = { sources, plainRows: true, schema: () => schema, read };
+          return { count: rows.length, position: `${(at += rows.length)}`, all, partitions: [all] };
+        };
+        return { start: `${at}`, next, close: async () => {} };
+      },
     };
   }
 

@@ -33,9 +33,7 @@ describe('the connector suite', () => {
   it('passes the connector with no flaw, and skips only what that does not declare', async () => {
     const { failures, skipped } = await outcomes(connectorSuite());
     expect(failures).toEqual([]);
-    expect(
-      skipped.filter((title) => !/address|pipeline|documents|shared|chang/.test(title)),
-    ).toEqual([]);
+    expect(skipped.filter((title) => !/address|pipeline|documents|shared/.test(title))).toEqual([]);
   });
 
   // The flaw, the test that finds it, and what that test says.
@@ -60,6 +58,7 @@ describe('the connector suite', () => {
     ['appends where it should replace', /^replaces/, /60 extra.*nothing else/s],
     ['overwrites a target that it should refuse', /that exists/, /succeeded.*TARGET_EXISTS/s],
     ['doubles a replayed commit', /replayed/, /30 extra or doubled.*commitKey/s],
+    ['resumes a feed from the start', /resumes/, /is 97, but should be 7.*no earlier one/s],
   ])('fails one that %s', async (flaw, test, message) => {
     const { failures } = await outcomes(connectorSuite(flaw), test);
     expect(failures).toEqual([expect.stringMatching(message)]);
