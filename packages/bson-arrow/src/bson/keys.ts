@@ -24,13 +24,18 @@ export function hashName(view: DataView, at: number): number {
 /** A field name, ready to be compared with BSON bytes as words. */
 export class Key<Value> {
   /** The name's bytes, with the closing zero. */
-  readonly size: number;
-  readonly hash: number;
+  readonly size: number = 0;
   /** The key that followed this one last time, which is nearly always the one that follows now. */
   next: Key<Value> = this;
+  // The first three words are fields, so that most names are compared with no loop or branch.
+  private readonly word0: number = 0;
+  private readonly word1: number = 0;
+  private readonly word2: number = 0;
+  private readonly mask0: number = 0;
+  private readonly mask1: number = 0;
+  private readonly mask2: number = 0;
   private readonly words: Int32Array;
-  private readonly head: number;
-  private readonly headMask: number;
+  readonly hash: number;
 
   constructor(
     readonly name: string,
@@ -41,19 +46,28 @@ export class Key<Value> {
     const bytes = Buffer.alloc(this.words.byteLength);
     bytes.write(name);
     this.words.forEach((_, index) => (this.words[index] = bytes.readInt32LE(index * 4)));
-    this.head = this.words[0]!;
-    this.headMask = maskOf(this.size);
+    [this.word0 = 0, this.word1 = 0, this.word2 = 0] = this.words;
+    this.mask0 = maskOf(this.size);
+    this.mask1 = maskOf(this.size - 4);
+    this.mask2 = maskOf(this.size - 8);
     this.hash = hashName(viewOf(bytes), 0);
   }
 
-  /** Whether this name stands at `at`. It stops at the first word that differs. */
+  /** Whether this name stands at `at`. */
   isAt(view: DataView, at: number): boolean {
-    if ((view.getInt32(at, true) & this.headMask) !== this.head) return false;
+    const difference =
+      ((view.getInt32(at, true) & this.mask0) ^ this.word0) |
+      ((view.getInt32(at + 4, true) & this.mask1) ^ this.word1) |
+      ((view.getInt32(at + 8, true) & this.mask2) ^ this.word2);
+    return difference === 0 && (this.size <= 12 || this.restIsAt(view, at));
+  }
+
+  /** It stops at the first word that differs, and so within the padding. */
+  private restIsAt(view: DataView, at: number): boolean {
     const { size, words } = this;
-    for (let done = 4; done < size; done += 4) {
+    for (let done = 12; done < size; done += 4) {
       const word = view.getInt32(at + done, true);
-      const mask = size - done >= 4 ? -1 : (1 << ((size - done) << 3)) - 1;
-      if ((word & mask) !== words[done >> 2]) return false;
+      if ((word & maskOf(size - done)) !== words[done >> 2]) return false;
     }
     return true;
   }
@@ -64,6 +78,8 @@ export class KeyTable<Value> {
   readonly keys: Key<Value>[] = [];
   /** Stands before the first field; its `next` predicts that field. */
   readonly start = new Key<Value>('', undefined as Value);
+  private predicts = true;
+  private misses = 0;
   private slots: (Key<Value> | undefined)[] = new Array(8).fill(undefined);
 
   add(name: string, value: Value): Key<Value> {
@@ -87,11 +103,19 @@ export class KeyTable<Value> {
 
   /** The key at `at`, given the key before it. */
   after(previous: Key<Value>, view: DataView, at: number): Key<Value> | undefined {
+    if (!this.predicts) return this.find(view, at);
     const predicted = previous.next;
     if (predicted !== previous && predicted.isAt(view, at)) return predicted;
+    this.misses++;
     const found = this.find(view, at);
     if (found !== undefined) previous.next = found;
     return found;
+  }
+
+  /** Stops predicting where it fails several times a document, as in sparse or shuffled ones. */
+  review(documents: number): void {
+    this.predicts &&= this.misses <= documents * 4 + this.keys.length;
+    this.misses = 0;
   }
 
   private find(view: DataView, at: number): Key<Value> | undefined {

@@ -70,6 +70,8 @@ export class BsonDecoder {
     const { bytes, starts } = documents;
     for (let from = 0, to = 0; from < starts.length; from = to) {
       const most = Math.min(starts.length, from + this.batchRows);
+      // Most replies are too small to need cutting, and adding up sizes waits on memory.
+      if (bytes.length <= BATCH_BYTES) to = most;
       for (let size = 0; to < most && size < BATCH_BYTES; to++) size += int32At(bytes, starts[to]!);
       const some = sliceDocuments(documents, from, to);
       const batch = isDocumentSchema(this.schema) ? documentBatch(some) : this.batch(some);

@@ -187,6 +187,7 @@ export class Column {
       buffers as never,
       this.finishChildren(length),
     );
+    if (this.kind === K.STRUCT) this.keys.review(length);
     this.release();
     return data;
   }
