@@ -130,7 +130,8 @@ describe('on the server', () => {
     await db.command({ profile: 2 });
     await work();
     await db.command({ profile: 0 });
-    return db.collection('system.profile').find({ 'command.aggregate': source }).toArray();
+    const $or = [{ 'command.aggregate': source }, { 'command.find': source }];
+    return db.collection('system.profile').find({ $or }).toArray();
   }
 
   it('640 documents of 0.5 MB give 5 partitions from 50 samples', async () => {
@@ -168,7 +169,7 @@ describe('on the server', () => {
     }
     const plain = await onServer(mixed);
     const once = await profiled(plain.source, () => plain.read({ schema: 'document' }).toArray());
-    expect(once.filter(({ command }) => !command.pipeline[0]?.$collStats)).toHaveLength(1);
+    expect(once.filter(({ command }) => !command.pipeline?.[0]?.$collStats)).toHaveLength(1);
   });
 
   it.each(['sample', 'autoBucket', 'paginateBySize'])('%s splits a view', async (partitioner) => {

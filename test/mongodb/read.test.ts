@@ -192,6 +192,25 @@ describe('on the server', () => {
     expect(sent.command.$readPreference?.mode ?? 'primary').toBe(more.readPreference ?? 'primary');
   });
 
+  it('sends its options with the scan of a whole collection, and keeps replies small', async () => {
+    const padding = 'x'.repeat(100_000);
+    const { source, read } = await onServer(numbered(420, () => ({ padding })));
+    await db.command({ profile: 2 });
+    const options = { comment: 'whole', maxTimeMS: 50_000, readConcern: 'majority' };
+    const table = await read({ schema: 'document', hint: { _id: 1 }, options }).toTable();
+    await db.command({ profile: 0 });
+    expect(table.numRows).toBe(420);
+    const profile = db.collection('system.profile');
+    const [first, ...more] = await profile.find({ 'command.comment': 'whole' }).toArray();
+    expect(first.command).toMatchObject({
+      find: source,
+      hint: { _id: 1 },
+      maxTimeMS: 50_000,
+      readConcern: { level: 'majority' },
+    });
+    expect(more.slice(1).map(({ nreturned }) => nreturned)).toEqual([42, 42, 2]);
+  });
+
   it('stops at the time limit', async () => {
     const { read } = await onServer(numbered(50));
     const where = {

@@ -1,4 +1,4 @@
-import { expect, test } from 'vitest';
+import { afterEach, describe, expect, test, vi } from 'vitest';
 import { isTidemarkError } from '@tidemark/sdk';
 import * as bson from 'bson';
 import fc from 'fast-check';
@@ -11,7 +11,7 @@ import {
   parseSchema,
 } from '../src/index.js';
 import type { RawDocuments } from '../src/index.js';
-import { decodeAll, encoded, infer } from './support.js';
+import { decodeAll, documents, encoded, infer } from './support.js';
 
 const RUNS = { seed: 20_240_301, numRuns: 200 };
 const bytes = (length: number) => fc.uint8Array({ minLength: length, maxLength: length });
@@ -187,4 +187,80 @@ test('a mutated document gives a clear error, or a valid document', () => {
   });
   fc.assert(property, { ...RUNS, numRuns: 120 });
   expect(refused).toBeGreaterThan(400);
+});
+
+/** The values and counts that a decoder gives, or its error. */
+function outcome(decoder: BsonDecoder, raw: RawDocuments) {
+  try {
+    const rows = encoded(decoder.decode(raw));
+    return { rows, dropped: decoder.rowsDropped, nulled: decoder.valuesNulled };
+  } catch (error) {
+    if (!isTidemarkError(error)) throw error;
+    return { code: error.code, message: error.message };
+  }
+}
+
+describe('generated code', () => {
+  const EMPTY = { bytes: Buffer.alloc(32).fill(5, 0, 1), starts: new Uint32Array(5000) };
+  afterEach(() => void vi.unstubAllGlobals());
+
+  /** A decoder that has read enough to generate its code. */
+  function warm(...args: ConstructorParameters<typeof BsonDecoder>): BsonDecoder {
+    const decoder = new BsonDecoder(...args);
+    decoder.decode(EMPTY);
+    decoder.rowsDropped = decoder.valuesNulled = 0;
+    return decoder;
+  }
+
+  test('gives the rows and the errors of the plain loop, on sound and on damaged documents', () => {
+    const edit = fc.option(fc.tuple(fc.nat(), fc.oneof(fc.nat(20), fc.nat(255))), { freq: 2 });
+    const settings = fc.constantFrom(
+      { inferred: true },
+      { mode: 'drop' },
+      { mode: 'permissive' },
+      { mode: 'fail' },
+    );
+    let generated = 0;
+    const cases = [collection, fc.integer({ min: 1, max: 20 }), settings, edit] as const;
+    const property = fc.property(...cases, (rows, sampled, settings, edit) => {
+      const schema = infer(packDocuments(rows.slice(0, sampled)));
+      const raw = packDocuments(rows);
+      if (edit) raw.bytes[edit[0] % raw.bytes.length] = edit[1];
+      const decoder = warm(schema, settings);
+      if (decoder['compiled']) generated++;
+      expect(outcome(decoder, raw)).toEqual(outcome(new BsonDecoder(schema, settings), raw));
+    });
+    fc.assert(property, { ...RUNS, numRuns: 600 });
+    expect(generated).toBeGreaterThan(500);
+  });
+
+  test.each([
+    ['a INT, b INT', '{"a":1,"b":2,"a":3}'],
+    ['a INT, b INT', '{"a":null,"a":3}'],
+    ['s STRUCT<a: INT NOT NULL>', '{"s":{}}'],
+    ['s ARRAY<STRUCT<a: INT>>', '{"s":[{"a":1},{"a":2,"a":3}]}'],
+  ])('refuses what the plain loop refuses: %s, %s', (ddl, text) => {
+    const [schema, raw] = [parseSchema(ddl), documents(text)];
+    const plain = outcome(new BsonDecoder(schema), raw);
+    expect(plain).toHaveProperty('code');
+    expect(outcome(warm(schema), raw)).toEqual(plain);
+  });
+
+  test('takes a name as data', () => {
+    const text = JSON.stringify({ '");throw 1;//`${x}\n': 1, '*/ é': 'x' });
+    const raw = documents(text);
+    expect(encoded(warm(infer(raw)).decode(raw))).toEqual([text]);
+  });
+
+  test('is not needed where the runtime forbids it', () => {
+    const raw = documents('{"forbidden":1}');
+    const refuse = vi.fn(() => {
+      throw new EvalError('Code generation from strings disallowed for this context');
+    });
+    vi.stubGlobal('Function', new Proxy(Function, { construct: refuse }));
+    const decoder = warm(infer(raw));
+    vi.unstubAllGlobals();
+    expect(refuse).toHaveBeenCalledOnce();
+    expect(encoded(decoder.decode(raw))).toEqual(['{"forbidden":1}']);
+  });
 });

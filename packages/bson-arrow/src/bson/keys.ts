@@ -78,8 +78,9 @@ export class KeyTable<Value> {
   readonly keys: Key<Value>[] = [];
   /** Stands before the first field; its `next` predicts that field. */
   readonly start = new Key<Value>('', undefined as Value);
-  private predicts = true;
   private misses = 0;
+  /** Whether the keys come in much the same order in each document. */
+  predicts = true;
   private slots: (Key<Value> | undefined)[] = new Array(8).fill(undefined);
 
   add(name: string, value: Value): Key<Value> {

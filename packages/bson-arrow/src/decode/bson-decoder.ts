@@ -9,6 +9,7 @@ import { writeJson } from '../ejson/index.js';
 import { plainField } from '../schema/fields.js';
 import { pathTree } from '../schema/hints.js';
 import { Column } from './column.js';
+import { compileReader, type CompiledReader } from './compile-reader.js';
 import { documentBatch } from './document-batch.js';
 import { corruptColumnOf, outputSchema, type DecodeOptions } from './output-schema.js';
 import { isDrift, located, problemError, type Problem } from './problems.js';
@@ -19,6 +20,8 @@ const BATCH_ROWS = 65_536;
 const BATCH_BYTES = 16 * 1024 * 1024;
 /** Rows times columns: a sparse table takes room that its documents do not. */
 const BATCH_CELLS = 2_000_000;
+/** A smaller read would not earn back the time that generated code takes to warm up. */
+const COMPILE_AT_ROWS = 5000;
 
 /** Where a decoder's schema came from. */
 export interface SchemaOrigin {
@@ -43,6 +46,8 @@ export class BsonDecoder {
   /** Where the document being read starts, and how many problems it has had. */
   private start = 0;
   private problems = 0;
+  private rowsUntilCompile = COMPILE_AT_ROWS;
+  private compiled: CompiledReader | undefined;
 
   constructor(schema: Schema, options: DecodeOptions & SchemaOrigin = {}) {
     this.schema = outputSchema(schema, options);
@@ -101,6 +106,7 @@ export class BsonDecoder {
   private fill({ bytes, starts }: RawDocuments): number {
     const { root, reader } = this;
     const view = viewOf(bytes);
+    const compiled = this.readerFor(starts.length);
     root.reserve(starts.length);
     this.corrupt?.reserve(starts.length);
     let row = 0;
@@ -116,10 +122,21 @@ export class BsonDecoder {
         this.start = 0;
       }
       this.problems = 0;
-      reader.struct(root, row, this.start, end - 1);
+      if (compiled) compiled(reader, row, this.start, end - 1);
+      else reader.fields(root, row, this.start + 4, end - 1);
       if (this.problems === 0 || this.keepsBadRow(row)) row++;
     }
     return row;
+  }
+
+  /** Generated code, for a long read of documents whose keys keep their order. */
+  private readerFor(rows: number): CompiledReader | undefined {
+    if (!this.root.keys.predicts) return undefined;
+    if ((this.rowsUntilCompile -= rows) <= 0) {
+      this.compiled = compileReader(this.root);
+      this.rowsUntilCompile = Infinity;
+    }
+    return this.compiled;
   }
 
   private meet(problem: Problem): void {

@@ -16,6 +16,7 @@ const LONG_TEXT = 160;
 /**
  * The hot loop: one document's bytes into columns. The buffer has `PADDING` bytes behind the
  * document, so a small value is read first, and its container then checks that it ended in time.
+ * Generated code calls the public members by name: see compile-reader.ts.
  */
 export class RowReader {
   bytes: Buffer = Buffer.alloc(0);
@@ -29,12 +30,11 @@ export class RowReader {
     private readonly onProblem: (problem: Problem) => void,
   ) {}
 
-  /** Reads the fields of the document whose closing zero is at `last`. */
-  struct(struct: Column, row: number, start: number, last: number): void {
+  /** Reads a document's fields, from the one at `at` up to its closing zero at `last`. */
+  fields(struct: Column, row: number, at: number, last: number): void {
     const { bytes, view } = this;
     const { keys } = struct;
     let previous = keys.start;
-    let at = start + 4;
     while (at < last) {
       const type = bytes[at]!;
       const key = keys.after(previous, view, at + 1);
@@ -69,22 +69,16 @@ export class RowReader {
   }
 
   /** Stores one value, and returns its end. */
-  private value(column: Column, row: number, type: number, at: number, last: number): number {
+  value(column: Column, row: number, type: number, at: number, last: number): number {
     const { view } = this;
     const { kind } = column;
     let end: number;
     // Literal cases, as only those compile to a jump table.
     switch (type) {
-      case 0x02 satisfies typeof T.STRING: {
+      case 0x02 satisfies typeof T.STRING:
         if (kind !== K.TEXT) return this.other(column, row, type, at, last);
-        const size = view.getInt32(at, true);
-        if (size < 1 || size > last - at - 4 || this.bytes[at + 3 + size] !== 0) {
-          throw malformed('a string has a wrong length', at);
-        }
-        this.text(column, row, at + 4, size - 1);
-        end = at + 4 + size;
+        end = this.string(column, row, at, last);
         break;
-      }
       case 0x10 satisfies typeof T.INT32: {
         const value = view.getInt32(at, true);
         if (kind === K.INT32) column.view.setInt32(row * 4, value, true);
@@ -127,7 +121,7 @@ export class RowReader {
       case 0x03 satisfies typeof T.DOCUMENT:
         if (kind !== K.STRUCT) return this.other(column, row, type, at, last);
         end = documentEnd(this.bytes, at, last);
-        this.struct(column, row, at, end - 1);
+        this.fields(column, row, at + 4, end - 1);
         break;
       case 0x04 satisfies typeof T.ARRAY:
         if (kind !== K.LIST) return this.other(column, row, type, at, last);
@@ -156,6 +150,15 @@ export class RowReader {
     if (stored) column.validity[row >> 3]! |= 1 << (row & 7);
     else this.onProblem({ is: 'wrong type', column, type });
     return end;
+  }
+
+  string(column: Column, row: number, at: number, last: number): number {
+    const size = this.view.getInt32(at, true);
+    if (size < 1 || size > last - at - 4 || this.bytes[at + 3 + size] !== 0) {
+      throw malformed('a string has a wrong length', at);
+    }
+    this.text(column, row, at + 4, size - 1);
+    return at + 4 + size;
   }
 
   private text(column: Column, row: number, from: number, size: number): void {
@@ -188,7 +191,7 @@ export class RowReader {
     }
   }
 
-  private objectId(column: Column, row: number, at: number): void {
+  objectId(column: Column, row: number, at: number): void {
     const { data } = column;
     const start = data.length;
     data.reserve(24);
@@ -217,6 +220,10 @@ export class RowReader {
       if (index >= item.capacity) item.reserve(list.itemsExpected(row));
       at = this.item(item, index, bytes[at]!, nameEnd(bytes, at + 1, last) + 1, last);
     }
+    this.endList(list, row, first, at, last);
+  }
+
+  endList(list: Column, row: number, first: number, at: number, last: number): void {
     if (at !== last) throw malformed('a value runs past the end of its array', last);
     list.span(row, first, list.items);
   }

@@ -35,7 +35,8 @@ export class Oplog {
     const wallTime = Date.now();
     const second = BigInt(Math.floor(wallTime / 1000)) << 32n;
     this.now = (second > this.now ? second : this.now) + 1n;
-    this.changes.push({ ...change, time: this.now, wallTime });
+    // The spread stands last: V8 makes a new hidden class for each object that grows after one.
+    this.changes.push({ time: this.now, wallTime, ...change });
     if (this.changes.length - this.first > this.capacity)
       this.forgotten = this.changes[this.first++]!.time;
     if (this.first > this.capacity)

@@ -3,17 +3,25 @@ import { arrayDocuments, findPath, packDocuments, type RawDocuments } from '@tid
 import type { AggregateOptions, Document } from '@tidemark/bson-arrow/document-store';
 import { Long, ReadPreference, type Db, type ReadPreferenceMode } from 'mongodb';
 
+/** About what a socket can buffer while the last reply is being decoded. */
+const REPLY_BYTES = 4 * 1024 * 1024;
+
 interface Reply {
   id: Long;
-  documents: RawDocuments;
+  /** Finding them walks the whole reply, so it waits until the next request has left. */
+  documents(): RawDocuments;
 }
 
 function parseReply({ cursor }: { cursor?: Uint8Array }): Reply {
   const bytes = Buffer.from(cursor!.buffer, cursor!.byteOffset, cursor!.length);
   const batch = findPath(bytes, 0, 'firstBatch') ?? findPath(bytes, 0, 'nextBatch');
   const id = Long.fromBigInt(bytes.readBigInt64LE(findPath(bytes, 0, 'id')!.offset));
-  return { id, documents: arrayDocuments(bytes, batch!.offset) };
+  return { id, documents: () => arrayDocuments(bytes, batch!.offset) };
 }
+
+/** How many documents like these make a reply of the best size. */
+const fittingCount = ({ bytes, starts }: RawDocuments): number =>
+  Math.ceil((starts.length * REPLY_BYTES) / bytes.length);
 
 function serverOptions(db: Db, options: AggregateOptions): Document {
   const { hint, collation, comment, allowDiskUse, maxTimeMS } = options;
@@ -46,9 +54,10 @@ export async function* replyCursor(
   let pending: Promise<Reply> | undefined;
   try {
     pending = send({
-      aggregate: collection,
-      pipeline,
-      cursor: size,
+      // The server scans a whole collection faster under `find`.
+      ...(pipeline.length === 0
+        ? { find: collection, ...size }
+        : { aggregate: collection, pipeline, cursor: { ...size } }),
       ...serverOptions(db, options),
     });
     while (pending) {
@@ -61,7 +70,10 @@ export async function* replyCursor(
         // Decoding blocks the event loop, so the request has to leave first.
         await nextTurn();
       }
-      if (reply.documents.starts.length > 0) yield reply.documents;
+      const documents = reply.documents();
+      if (documents.starts.length === 0) continue;
+      if (batchSize) size.batchSize = Math.min(batchSize, fittingCount(documents));
+      yield documents;
     }
   } finally {
     // A failure here only means that the server is gone, and the cursor with it.
