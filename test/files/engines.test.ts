@@ -151,6 +151,8 @@ old = [dt.datetime(1, 1, 1), dt.datetime(9999, 12, 31), dt.datetime(2024, 3, 1, 
 like_spark = dict(use_deprecated_int96_timestamps=True, store_schema=False)
 pq.write_table(pa.table({'o': [{'n': 1, 'l': [t, None]} for t in old], 't': old}), 'int96.parquet', row_group_size=2, **like_spark)
 pq.write_table(pq.read_table('fine.parquet'), 'fine96.parquet', **like_spark)
+for kind, array in [('ListView', pa.array([[1]], pa.list_view(pa.int32()))), ('RunEndEncoded', pa.RunEndEncodedArray.from_arrays([2], [1]))]:
+    with pa.ipc.new_file(kind + '.arrow', pa.schema([('c', array.type)])) as out: out.write_batch(pa.record_batch({'c': array}))
 answer(names)`,
     root,
   );
@@ -187,6 +189,11 @@ answer(names)`,
     valuesConverted: 1,
     notices: [expect.stringContaining('"t"')],
   });
+  for (const type of ['ListView', 'RunEndEncoded']) {
+    await expect(rows(`${type}.arrow`)).rejects.toMatchObject(
+      failsWith('UNSUPPORTED', new RegExp(`type ${type}`)),
+    );
+  }
   const old = ['0001-01-01T00:00:00Z', '9999-12-31T00:00:00Z', '2024-03-01T08:00:01.250Z'];
   expect(await rows('int96.parquet')).toEqual(
     old.map((text) => ({ o: { n: 1n, l: [new Date(text), null] }, t: new Date(text) })),

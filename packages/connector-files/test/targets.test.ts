@@ -143,6 +143,18 @@ describe('a folder', () => {
     expect([await rows('t'), tree()]).toEqual([[{ o: { n: 2n ** 53n + 1n } }], before]);
   });
 
+  test('never adds or moves a key within _id', async () => {
+    const { rows, write } = lake({ format: 'arrow' });
+    await write('t', [{ _id: { a: 1, b: null } }]);
+    await write('t', [{ _id: { a: 2, b: 'x' } }]);
+    await expect(write('t', [{ _id: { a: 3 } }])).rejects.toMatchObject(
+      failsWith('SCHEMA_MISMATCH', /"_id" is a struct of \["a","b"\] in t.*struct of \["a"\]/),
+    );
+    const moved = batchFromRows([{ _id: { b: 'y', a: 4 } }]);
+    await expect(write('t', moved)).rejects.toMatchObject(failsWith('SCHEMA_MISMATCH'));
+    expect(await rows('t')).toEqual([{ _id: { a: 1, b: null } }, { _id: { a: 2, b: 'x' } }]);
+  });
+
   test('is replaced without touching files that are not ours', async () => {
     const { put, rows, write, tree } = lake({ format: 'arrow' });
     await write('t', [{ a: 1 }]);

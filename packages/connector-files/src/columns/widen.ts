@@ -39,6 +39,10 @@ function widen(a: Field, b: Field, path: string, fail: Fail): Field {
   if (a.typeId === Type.Null) return new Field(a.name, b.type, true, b.metadata);
   const [left, right] = [childrenOf(a.type), childrenOf(b.type)];
 
+  // A document's identity changes with a key that is added to its `_id`, or moved within it.
+  if (/^_id($|[.[])/.test(path) && are(Type.Struct, Type.Map) && keysOf(a) !== keysOf(b)) {
+    fail(path, keysOf(a), keysOf(b));
+  }
   if (are(Type.Struct)) return withType(a, new Struct(widenFields(left, right, `${path}.`, fail)));
   if (are(Type.List, Type.FixedSizeList)) {
     return withType(a, new List(widen(left[0]!, right[0]!, `${path}[]`, fail)));
@@ -55,6 +59,11 @@ function widen(a: Field, b: Field, path: string, fail: Fail): Field {
     if (!x.timezone === !y.timezone) return withType(a, x.unit >= y.unit ? x : y);
   }
   return fail(path, typeName(a), typeName(b));
+}
+
+function keysOf({ type, typeId }: Field): string {
+  const names = childrenOf(type).map(({ name }) => name);
+  return typeId === Type.Map ? 'a map' : `a struct of ${JSON.stringify(names)}`;
 }
 
 function isDecimal(field: Field): boolean {

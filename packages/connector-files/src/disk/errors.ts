@@ -40,10 +40,22 @@ export function diskError(error: unknown, action: 'read' | 'write', name: string
   );
 }
 
+/** Valid Arrow types that apache-arrow lacks, by their numbers in the format. */
+const UNREAD_TYPES: Record<string, string> = {
+  22: 'RunEndEncoded',
+  25: 'ListView',
+  26: 'LargeListView',
+};
+
 /** What a decoder threw, as the fault of the file. */
 export function damaged(error: unknown, name: string, format: string): TidemarkError {
   if (isTidemarkError(error) || (error as { syscall?: string } | undefined)?.syscall) {
     return diskError(error, 'read', name);
+  }
+  const type = UNREAD_TYPES[/^Unrecognized type: .*\((\d+)\)$/.exec(messageOf(error))?.[1] ?? ''];
+  if (type) {
+    const message = `${name} has a column of the Arrow type ${type}, which Tidemark does not read. Cast it to a plain type, and write the file again.`;
+    return new TidemarkError('UNSUPPORTED', message, { cause: error, details: { file: name } });
   }
   return new TidemarkError(
     'MALFORMED_DATA',
