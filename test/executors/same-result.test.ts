@@ -109,6 +109,8 @@ describe.each(['threads', 'queue'])('on %s', (kind) => {
     const { rows } = await both({ reader: read({ where }), transform: label });
     expect(rows).toHaveLength(await db.collection('orders').countDocuments(where));
     expect(rows[0].label).toBe('#102');
+    const narrow = read({ where: col('n').lt(250), columns: ['_id', 'tags'] });
+    expect((await both({ reader: narrow })).rows).toHaveLength(250);
     const limited = await run({ reader: read({ limit: 50 }), writer: collection() });
     expect(limited.rowsWritten).toBe(50);
   });
@@ -131,6 +133,11 @@ describe.each(['threads', 'queue'])('on %s', (kind) => {
     const reader = new DBReader({ connection: files, source: 'o.parquet' });
     expect(await files.partitions(reader.request)).toHaveLength(PARTS);
     expect((await both({ reader })).rows).toHaveLength(ROWS);
+    const groups = from(files, 'o.parquet')
+      .groupBy('status')
+      .agg({ mean: mean(col('n')) });
+    const means = await bothInOrder(groups.sort('mean'));
+    expect(means.map((row) => row.mean)).toEqual([298, 299, 300, 301]);
   });
 
   it('writes here to a target that workers cannot reach', async () => {

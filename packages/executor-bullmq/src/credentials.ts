@@ -37,23 +37,48 @@ export function withoutSecrets(address: string): string {
   const parts = parse(address);
   if (!parts) return address;
   const parameters = parts.parameters.filter((parameter) => !SECRET.test(nameOf(parameter)));
-  const withheld = parts.login !== '' || parameters.length < parts.parameters.length;
-  return format({ ...parts, parameters, login: withheld ? WITHHELD : '' });
+  const changed = parts.login !== '' || parameters.length < parts.parameters.length;
+  return format({ ...parts, parameters, login: changed ? WITHHELD : '' });
+}
+
+function secretOption(options: unknown): string | undefined {
+  if (typeof options !== 'object' || options === null) return undefined;
+  const names = Object.keys(options);
+  return (
+    names.find((name) => SECRET.test(name)) ??
+    Object.values(options).map(secretOption).find(Boolean)
+  );
+}
+
+/** An unescaped "/" or "?" makes a password pass for a port, and another form hides it anywhere. */
+function mayHideSecret(address: string): boolean {
+  const parts = parse(address);
+  if (!parts) return [...address.matchAll(/(\w+)=/g)].some(([name]) => SECRET.test(name));
+  const { hosts, path } = parts;
+  const isHost = (host: string): boolean => /^(\[.*\]|[^:]*)(:\d+)?$/.test(host);
+  return !hosts.split(',').every(isHost) || (hosts.includes(':') && path.includes('@'));
+}
+
+function withheld(endpoint: Task['source']): Task['source'] {
+  const option = secretOption((endpoint.request as { options?: object }).options);
+  if (option !== undefined) {
+    throw new TidemarkError(
+      'UNSUPPORTED',
+      `The option ${option} looks like a secret, and none may enter a queue. Put it in the address.`,
+    );
+  }
+  if (mayHideSecret(endpoint.address)) {
+    throw new TidemarkError(
+      'UNSUPPORTED',
+      'An address seems to hold a secret that cannot be kept out of the queue. Give it as scheme://user:password@host/path, percent-encoded.',
+    );
+  }
+  return { ...endpoint, address: withoutSecrets(endpoint.address) };
 }
 
 /** The task as it may enter the queue. */
 export function withholdSecrets(task: Task): Task {
-  const [source, target] = [task.source, task.target].map((endpoint) => {
-    if (!endpoint) return undefined;
-    const { options } = endpoint.request as { options?: object };
-    const secret = Object.keys(options ?? {}).find((name) => SECRET.test(name));
-    if (secret === undefined) return { ...endpoint, address: withoutSecrets(endpoint.address) };
-    throw new TidemarkError(
-      'UNSUPPORTED',
-      `The option ${secret} looks like a secret, and none may enter a queue. Put it in the address.`,
-    );
-  });
-  return { ...task, source: source!, target };
+  return { ...task, source: withheld(task.source), target: task.target && withheld(task.target) };
 }
 
 /** MongoDB looks a user up in the database of the path, and the job's path will take its place. */

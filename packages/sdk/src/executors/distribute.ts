@@ -85,15 +85,16 @@ async function writeParts(
     target: targetEndpoint(job.target.connection, { ...request, part: { ticket, index } }),
   }));
   const progress = tasks.map(() => 0);
+  let rows = 0;
   const showsRows =
     request.ifExists === 'append' && !job.target.connection.capabilities.write?.atomic;
   const parts = await runAll(workforce, tasks, {
     signal,
     onBatch: () => Promise.resolve(),
     onRows(index, count) {
+      rows += count - progress[index]!;
       progress[index] = count;
-      const rows = progress.reduce((sum, each) => sum + each);
-      job.onProgress?.({ rows, expectedRows: report.expectedRows });
+      job.onProgress?.({ rows });
     },
   }).catch((error: unknown) => {
     if (showsRows && isTidemarkError(error)) {

@@ -25,8 +25,3 @@ export type { CallNode, ColumnNode, Expression, LiteralNode } from './expression
 export type { Operator } from './expression/nodes.js';
 export type { Pushdown } from './pushdown.js';
 export type { QueryPlan, Step } from './steps.js';
-
-// For executors.
-export { readWithHooks } from './read-with-hooks.js';
-export { splitQuery } from './split.js';
-export type { SplitQuery } from './split.js';
