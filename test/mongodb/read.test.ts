@@ -212,11 +212,9 @@ describe('on the server', () => {
   });
 
   it('stops at the time limit', async () => {
-    const { read } = await onServer(numbered(50));
-    const where = {
-      $expr: { $function: { body: 'function(){sleep(50);return true}', args: [], lang: 'js' } },
-    };
-    const slow = read({ where, options: { maxTimeMS: 100 } });
+    const { read } = await onServer(numbered(1000));
+    const where = { $expr: { $sum: { $range: ['$_id', 200_000] } } };
+    const slow = read({ where, options: { maxTimeMS: 20 } });
     await expect(slow.toArray()).rejects.toEqual(code('TIMED_OUT'));
   });
 

@@ -10,11 +10,11 @@ const DOCUMENTS_PER_BATCH = 10_000;
  */
 export function batchesFromObjects(
   rows: readonly object[],
-  { table }: { table: boolean },
+  { table, firstRow = 0 }: { table: boolean; firstRow?: number },
 ): RecordBatch[] {
   const chunks = [];
   for (let from = 0; from < rows.length; from += DOCUMENTS_PER_BATCH) {
-    chunks.push(documentsFromRows(rows.slice(from, from + DOCUMENTS_PER_BATCH)));
+    chunks.push(documentsFromRows(rows.slice(from, from + DOCUMENTS_PER_BATCH), firstRow + from));
   }
   if (!table) return chunks.map(documentBatch);
   const inference = new SchemaInference();

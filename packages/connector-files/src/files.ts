@@ -139,10 +139,10 @@ export class Files extends Connection {
   /** Objects go through the codec, so that they may hold `ObjectId` and the other BSON classes. */
   override batchesFromRows(
     rows: readonly object[],
-    { table, request }: { table: boolean; request?: WriteRequest },
+    { table, request, firstRow }: { table: boolean; request?: WriteRequest; firstRow?: number },
   ): RecordBatch[] {
     const whole = !table && request && this.holdsDocuments(request.target, request.options);
-    return batchesFromObjects(rows, { table: !whole });
+    return batchesFromObjects(rows, { table: !whole, firstRow });
   }
 
   override address(source: string): string | undefined {

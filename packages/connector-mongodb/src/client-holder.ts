@@ -6,6 +6,9 @@ import { locate, type Location, type MongoDBOptions } from './location.js';
 /** The driver waits 30 s for a server, which suits an election but not a mistyped host. */
 const FIRST_CONTACT_MS = 3000;
 
+/** Replies are read the same way whatever a user's own client is set to. */
+const PLAIN_REPLIES = { raw: false, promoteValues: true, promoteLongs: true, useBigInt64: false };
+
 /** Connects on first use, and closes the client if it made it. */
 export class ClientHolder {
   readonly #options: MongoDBOptions;
@@ -36,10 +39,12 @@ export class ClientHolder {
 
   readonly database = async (): Promise<Db> => {
     const { database } = this.#location;
-    if (database) return (await this.client()).db(database);
+    if (database) return (await this.client()).db(database, PLAIN_REPLIES);
     throw new TidemarkError(
       'INVALID_OPTION',
-      'No database is named. Put it in the URI, as in mongodb://host/shop, or give database.',
+      this.#options.client
+        ? 'No database is named. Give database beside the client.'
+        : 'No database is named. Put it in the URI, as in mongodb://host/shop, or give database.',
     );
   };
 

@@ -15,8 +15,8 @@ const SNAPSHOT_TOO_OLD = 239;
 const PASSING = new Set([
   6, 7, 43, 89, 91, 134, 175, 189, 237, 262, 9001, 10107, 11600, 11602, 13435, 13436,
 ]);
-/** BadValue, FailedToParse, TypeMismatch, IndexNotFound, InvalidOptions, InvalidPipelineOperator. */
-const BAD_QUERY = new Set([2, 9, 14, 27, 72, 168]);
+/** A bad value, type, index, option or operator, an overflow, or a conversion that fails. */
+const BAD_QUERY = new Set([2, 9, 14, 15, 27, 72, 168, 241]);
 /** Codes above this mark places in the server's source, most of them in its pipeline parser. */
 const FIRST_LOCATION_CODE = 15_000;
 

@@ -103,6 +103,11 @@ export function locate(options: MongoDBOptions): Location {
   const unused = ['uri', 'host', 'port', 'user', 'password', 'extra', 'clientFactory'] as const;
   const clash = client && unused.find((key) => options[key] !== undefined);
   if (clash) refuse(`A client is connected already, so it cannot go with ${clash}.`);
+  if (client !== undefined && typeof client?.db !== 'function')
+    refuse('client must be a MongoClient.');
+  for (const key of ['clientFactory', 'onWarning'] as const) {
+    if (typeof (options[key] ?? refuse) !== 'function') refuse(`${key} must be a function.`);
+  }
   if (password !== undefined && user === undefined) refuse('A password needs a user.');
 
   const warn = warnerOf(options);

@@ -34,11 +34,13 @@ export class MongoDB extends DocumentConnection {
 
   override prepareRead(request: ReadRequest): ReadRequest {
     const prepared = super.prepareRead(request);
+    if (!request.changes) this.noteOtherCollection(request.source);
     return { ...prepared, options: this.yieldToUri(prepared.options!, READ_KEYS) };
   }
 
   override prepareWrite(request: WriteRequest): WriteRequest {
     const prepared = super.prepareWrite(request);
+    this.noteOtherCollection(request.target);
     const given = prepared.options?.writeConcern as Options | undefined;
     if (!given) return prepared;
     const writeConcern = this.yieldToUri(given, WRITE_CONCERN_KEYS);
@@ -82,15 +84,28 @@ export class MongoDB extends DocumentConnection {
     }
   }
 
+  private warnOnce(message: string): void {
+    if (!this.#warned.has(message)) this.#warn(message);
+    this.#warned.add(message);
+  }
+
+  private noteOtherCollection(name: string): void {
+    const { collection = name } = this.#holder.location;
+    if (collection === name || /[,*]/.test(collection)) return;
+    this.warnOnce(`The URI names the collection "${collection}", but "${name}" was asked for.`);
+  }
+
   /** Leaves out the options that the URI sets otherwise, and says so once. */
   private yieldToUri(options: Options, keys: Readonly<Record<string, string>>): Options {
     const kept = { ...options };
     for (const [option, key] of Object.entries(keys)) {
       const own = this.#holder.location.url.searchParams.get(key);
       if (own === null || kept[option] === undefined || String(kept[option]) === own) continue;
-      const message = `The URI's ${key}=${own} wins over the option ${option}: ${String(kept[option])}.`;
-      if (!this.#warned.has(message)) this.#warn(message);
-      this.#warned.add(message);
+      // Writes are always acknowledged, so this one has no say.
+      if (key === 'w' && own === '0') continue;
+      this.warnOnce(
+        `The URI's ${key}=${own} wins over the option ${option}: ${String(kept[option])}.`,
+      );
       delete kept[option];
       if (option === 'readPreference') delete kept.readPreferenceTags;
     }

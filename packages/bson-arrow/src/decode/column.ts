@@ -3,7 +3,7 @@ import { TidemarkError } from '@tidemark/sdk';
 import { Data, Type, type DataType, type Field } from 'apache-arrow';
 import { ByteSink, viewOf } from '../bson/byte-sink.js';
 import { KeyTable } from '../bson/keys.js';
-import { binarySubtype, childPath, mapValueOf } from '../schema/fields.js';
+import { binarySubtype, childPath, keepsItsForm, mapValueOf } from '../schema/fields.js';
 import type { HintTree } from '../schema/hints.js';
 import * as K from './kinds.js';
 
@@ -38,6 +38,8 @@ export class Column {
   readonly inferred: boolean;
   /** A struct whose list of fields is a guess. */
   open: boolean;
+  /** An inferred struct that may hold only documents with all its keys, in order. */
+  uniform = false;
   readonly subtype: number;
   readonly listSize: number;
   /** A struct's fields, a list's item, or a map's key and value. */
@@ -78,6 +80,13 @@ export class Column {
     this.required = this.children.filter((child) => !child.field.nullable);
     if (this.kind === K.STRUCT)
       this.children.forEach((child) => this.keys.add(child.field.name, child));
+    const names = this.keys.keys.map((key) => key.name);
+    if (this.inferred && keepsItsForm(path, names)) this.makeUniform();
+  }
+
+  private makeUniform(): void {
+    this.uniform = this.kind === K.STRUCT;
+    for (const child of this.children) child.makeUniform();
   }
 
   private makeChildren(guessed: boolean | HintTree): Column[] {

@@ -98,6 +98,7 @@ class Source {
       case K.OBJECT_ID_TEXT:
         return { when: is(T.OBJECT_ID), store: `reader.objectId(${c}, ${row}, at); at += 12;` };
       case K.STRUCT:
+        if (column.uniform) return undefined;
         return { when: is(T.DOCUMENT), store: enter + this.fields(column, c, row, `${c}Last`) };
       case K.LIST:
         if (column.required.length > 0) return undefined;

@@ -15,6 +15,7 @@ const MODES = "Change the schema, or set mode to 'permissive' or 'drop'.";
 export type Problem =
   | { is: 'wrong type'; column: Column; type: number }
   | { is: 'missing'; column: Column }
+  | { is: 'other keys'; column: Column }
   | { is: 'repeated key'; column: Column; name: string }
   | { is: 'new field'; column: Column; name: string; type: number };
 
@@ -44,10 +45,16 @@ export function isDrift(problem: Problem): boolean {
 function describe(problem: Problem): string {
   if (problem.is === 'missing') return 'is null or missing, but its column is NOT NULL';
   if (problem.is === 'repeated key') return 'appears twice, and a column holds one value';
+  if (problem.is === 'other keys')
+    return 'lacks a key of the sampled ones, or has them in another order';
   if (problem.is === 'new field') return 'is not in the inferred schema';
   const origin = problem.column.inferred ? 'inferred' : 'declared';
   const declared = shortened(formatType(problem.column.field));
-  return `has a value of type ${typeName(problem.type)} that does not fit the ${origin} type ${declared}`;
+  const retagged = origin === 'declared' && /^(OBJECTID|UUID)$/.test(declared);
+  const aside = retagged
+    ? ' (a STRING has that type too, if its sample does; JSON holds a mix)'
+    : '';
+  return `has a value of type ${typeName(problem.type)} that does not fit the ${origin} type ${declared}${aside}`;
 }
 
 export function problemError(problem: Problem, bytes: Buffer, start: number): TidemarkError {

@@ -54,6 +54,16 @@ export class RowReader {
     }
   }
 
+  private checkForm(struct: Column, start: number, last: number): void {
+    let at = start + 4;
+    for (const key of struct.keys.keys) {
+      if (at >= last || !key.isAt(this.view, at + 1)) {
+        return this.onProblem({ is: 'other keys', column: struct });
+      }
+      at = valueEnd(this.bytes, this.bytes[at]!, at + 1 + key.size, last);
+    }
+  }
+
   private skip(column: Column, repeated: boolean, at: number, last: number): number {
     const type = this.bytes[at]!;
     const offset = nameEnd(this.bytes, at + 1, last) + 1;
@@ -122,6 +132,7 @@ export class RowReader {
         if (kind !== K.STRUCT) return this.other(column, row, type, at, last);
         end = documentEnd(this.bytes, at, last);
         this.fields(column, row, at + 4, end - 1);
+        if (column.uniform) this.checkForm(column, at, end - 1);
         break;
       case 0x04 satisfies typeof T.ARRAY:
         if (kind !== K.LIST) return this.other(column, row, type, at, last);

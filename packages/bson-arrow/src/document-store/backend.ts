@@ -9,6 +9,8 @@ export interface CollectionInfo {
   readonly type: 'collection' | 'view' | 'timeseries';
   /** What `create` was given: validator, collation, capped and so on. */
   readonly options: Document;
+  /** Tells it from every other collection, on this server or another, where that can be known. */
+  readonly identity?: string;
 }
 
 /** How an aggregation runs. */
@@ -85,8 +87,6 @@ export interface WriteBackend {
     overwrite: boolean,
     writeConcern?: WriteCommand['writeConcern'],
   ): Promise<boolean>;
-  /** A value that changes when the collection is dropped and made again. */
-  identity?(collection: string): Promise<string | undefined>;
   /** Index specifications as `listIndexes` gives them, without the one on `_id`. */
   indexes(collection: string): Promise<Document[]>;
   createIndexes(collection: string, indexes: readonly Document[]): Promise<void>;

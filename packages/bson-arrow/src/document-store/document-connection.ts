@@ -30,7 +30,7 @@ export abstract class DocumentConnection extends Connection {
     where: true,
     filter: true,
     query: true,
-    columns: true,
+    columns: 'paths',
     limit: true,
     hint: true,
     pipeline: true,

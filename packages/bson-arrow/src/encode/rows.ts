@@ -122,10 +122,12 @@ class RowWriter {
     if (Array.isArray(value)) {
       for (let index = 0; index < value.length; index++) this.element(String(index), value[index]);
     } else if (types.isMap(value)) {
-      for (const [name, member] of value) this.element(name, member);
+      for (const [name, member] of value) if (member !== undefined) this.element(name, member);
     } else if (tagOfValue(value) === 'Object') {
-      for (const name of Object.keys(value))
-        this.element(name, (value as Record<string, unknown>)[name]);
+      for (const name of Object.keys(value)) {
+        const member = (value as Record<string, unknown>)[name];
+        if (member !== undefined) this.element(name, member);
+      }
     } else
       this.refuse(
         `is a ${tagOfValue(value)}, which BSON cannot hold. Use an array, an object or a Map`,
@@ -161,13 +163,14 @@ class RowWriter {
 
 /**
  * Plain objects or Maps as BSON documents. A whole number that fits is an int32, any other number
- * a double, a bigint an int64, and undefined is null. What BSON cannot hold is an error.
+ * a double, and a bigint an int64. An undefined field is left out. What BSON cannot hold is an
+ * error, in which rows are numbered from `firstRow`.
  */
-export function documentsFromRows(rows: Iterable<unknown>): RawDocuments {
+export function documentsFromRows(rows: Iterable<unknown>, firstRow = 0): RawDocuments {
   const writer = new RowWriter();
   const starts: number[] = [];
   for (const row of rows) {
-    writer.row = starts.push(writer.out.length) - 1;
+    writer.row = firstRow + starts.push(writer.out.length) - 1;
     writer.document(row);
   }
   return { bytes: writer.out.written(), starts: Uint32Array.from(starts) };

@@ -63,11 +63,26 @@ function commonType(types: number[], shape: Shape): number | undefined {
   return shape.wideInteger ? undefined : T.DOUBLE;
 }
 
+/** Whether all the subdocuments at and below a shape have the same keys in the same order. */
+function isUniform(shape: Shape | undefined): boolean {
+  if (!shape) return true;
+  const keys = shape.fields?.keys ?? [];
+  const inAll = ({ counts, earliest, position }: Shape): boolean =>
+    earliest === position &&
+    counts.reduce((sum, count) => sum + count) === shape.counts[T.DOCUMENT];
+  return (
+    keys.every(({ value }) => inAll(value) && isUniform(value)) &&
+    isUniform(shape.item) &&
+    isUniform(shape.values)
+  );
+}
+
 function fieldOf(
   name: string,
   shape: Shape | undefined,
   hints: HintTree | undefined,
   style: FieldStyle,
+  isTopLevel = false,
 ): Field {
   if (hints?.field) return style.retag ? retagged(hints.field, shape) : hints.field;
   const types = typesOf(shape);
@@ -77,7 +92,9 @@ function fieldOf(
   if (hints) return fields.plainField(name, new Struct(fieldsOf(shape, hints, style)));
   if (!shape || types.length === 0) return fields.plainField(name, new Null());
   const type = commonType(types, shape);
-  if (type === undefined) return fields.textField(name, 'extendedJson');
+  const names = shape.fields?.keys.map((key) => key.name) ?? [];
+  const altered = fields.keepsItsForm(isTopLevel ? name : '', names) && !isUniform(shape);
+  if (type === undefined || altered) return fields.textField(name, 'extendedJson');
   return singleTypeField(name, type, shape, style);
 }
 
@@ -93,10 +110,13 @@ export function fieldsOf(
   shape: Shape | undefined,
   hints: HintTree | undefined,
   style: FieldStyle,
+  isTopLevel = false,
 ): Field[] {
   const seen = new Map(orderedFields(shape).map(({ name, value }) => [name, value]));
   const names = new Set([...seen.keys(), ...(hints?.children.keys() ?? [])]);
-  return [...names].map((name) => fieldOf(name, seen.get(name), hints?.children.get(name), style));
+  return [...names].map((name) =>
+    fieldOf(name, seen.get(name), hints?.children.get(name), style, isTopLevel),
+  );
 }
 
 function isPlain(field: Field): boolean {

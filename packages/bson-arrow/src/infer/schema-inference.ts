@@ -76,7 +76,7 @@ export class SchemaInference {
   /** The narrowest schema that holds every document added so far. */
   schema(): Schema {
     const { ids = 'text', outputExtendedJson } = this.options;
-    const fields = fieldsOf(this.root, this.root.hints, { ids, retag: !outputExtendedJson });
+    const fields = fieldsOf(this.root, this.root.hints, { ids, retag: !outputExtendedJson }, true);
     if (!this.columns) return new Schema(fields);
     // A dotted name is a path, unless the documents have a key of that very name.
     const isReal = (name: string): boolean =>

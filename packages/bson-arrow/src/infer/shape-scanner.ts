@@ -95,6 +95,7 @@ export class ShapeScanner {
       if (field.visit === visit) shape.irregular = true;
       field.visit = visit;
       if (position > field.position) field.position = position;
+      if (position < field.earliest) field.earliest = position;
       this.value(field, type, offset, next, depth);
       previous = key;
     }

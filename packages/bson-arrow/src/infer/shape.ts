@@ -18,6 +18,8 @@ export class Shape {
   readonly counts: number[] = new Array(22).fill(0);
   /** The greatest position at which the field stood in its document. */
   position = 0;
+  /** The least such position. */
+  earliest = 0x3fffffff;
   /** Some value that only Extended JSON can hold, though its type has a column. */
   irregular = false;
   /** Some int64 that a double cannot hold. */
@@ -80,6 +82,7 @@ export class Shape {
   private absorb(other: Shape): void {
     other.counts.forEach((count, slot) => (this.counts[slot]! += count));
     this.position = Math.max(this.position, other.position);
+    this.earliest = Math.min(this.earliest, other.earliest);
     this.scale = Math.max(this.scale, other.scale);
     this.wholeDigits = Math.max(this.wholeDigits, other.wholeDigits);
     this.irregular ||= other.irregular;

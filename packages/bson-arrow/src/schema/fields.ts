@@ -146,6 +146,14 @@ export function childPath(parent: string, name: string): string {
   return parent === '' ? name : `${parent}.${name}`;
 }
 
+/**
+ * Whether a struct must come back with just the keys that it had, in their order. A null added to
+ * an `_id` makes it another document's, and one added to a DBRef makes it no reference.
+ */
+export function keepsItsForm(path: string, names: readonly string[]): boolean {
+  return path === '_id' || names.includes('$ref');
+}
+
 export function rootOf(path: string): string {
   return path.split('.', 1)[0]!;
 }

@@ -77,6 +77,9 @@ function toDate(value: Value): Instant {
   const zoned = value.length <= 10 || /(Z|[-+]\d\d:\d\d)$/.test(value) ? value : `${value}Z`;
   const time = ISO_DATE.test(value) ? Date.parse(zoned.replace(' ', 'T')) : NaN;
   if (Number.isNaN(time)) throw unsupported('converting text other than ISO 8601 to a date');
+  // JavaScript would take February 30 for a day in March.
+  const day = value.slice(0, 10);
+  if (!new Date(day).toJSON().startsWith(day)) return cannotConvert(value, 'date');
   return new Instant(BigInt(time));
 }
 

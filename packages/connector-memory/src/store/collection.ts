@@ -1,3 +1,4 @@
+import { randomUUID } from 'node:crypto';
 import { BsonType, type CollectionInfo, type Document } from '@tidemark/bson-arrow/document-store';
 import { ObjectId } from 'bson';
 import { newScope } from '../expressions/scope.js';
@@ -47,6 +48,7 @@ export function checkId(id: Value): void {
 
 /** Documents in the order of insertion, under the collection's indexes and validator. */
 export class Collection implements CollectionInfo {
+  readonly identity: string = randomUUID();
   readonly type: CollectionInfo['type'];
   readonly order: Order;
   readonly indexes: Index[] = [];

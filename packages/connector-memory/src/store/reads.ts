@@ -36,7 +36,8 @@ export class MemoryReads implements ReadBackend {
 
   async describe(name: string): Promise<CollectionInfo | undefined> {
     const collection = this.database.collections.get(name);
-    return collection && { type: collection.type, options: collection.options };
+    if (!collection) return undefined;
+    return { type: collection.type, options: collection.options, identity: collection.identity };
   }
 
   async statistics(name: string): Promise<{ count: number; averageSize: number } | undefined> {
@@ -83,9 +84,10 @@ export class MemoryReads implements ReadBackend {
 
   private run(name: string, stages: readonly Document[], options: AggregateOptions): Iterable<Doc> {
     const { collation, hint, readConcern } = options;
-    const order = collation
-      ? collationOrder(collation)
-      : this.database.collections.get(name)?.order;
+    const order =
+      collation && Object.keys(collation).length > 0
+        ? collationOrder(collation)
+        : this.database.collections.get(name)?.order;
     const scope = this.scope(order ?? BINARY_ORDER, readConcern?.atClusterTime);
     const pipeline = compilePipeline(stagesOf(stages), scope);
     const docs = scope.documentsOf(name);

@@ -4,10 +4,11 @@ import type { Document, ReadBackend } from '@tidemark/bson-arrow/document-store'
 import { TidemarkError } from '@tidemark/sdk';
 import { BSON, type Db } from 'mongodb';
 import { translateError } from '../errors.js';
+import { exactList } from './exact-list.js';
 import { pinnedCursor, readPreferenceOf, replyCursor } from './raw-cursor.js';
 
-/** Unauthorized, NamespaceNotFound and CommandNotSupportedOnView. */
-const NO_STATISTICS = [13, 26, 166];
+/** Unauthorized, NamespaceNotFound, CommandNotSupported, the same on a view, APIStrictError. */
+const NO_STATISTICS = [13, 26, 115, 166, 323];
 
 /** Reads from a real server. */
 export class MongoReads implements ReadBackend {
@@ -28,15 +29,17 @@ export class MongoReads implements ReadBackend {
 
   describe(name: string, signal?: AbortSignal): Promise<CollectionInfo | undefined> {
     return this.run(async (db) => {
-      const list = async (options: object): Promise<Document[]> =>
-        db.listCollections({ name }, { ...options, signal }).toArray();
-      // Exact number types, as a replace copies these options to the new collection.
-      const [found] = await list({ promoteValues: false, bsonRegExp: true }).catch((error) => {
+      const command = { listCollections: 1, filter: { name } };
+      const [found] = await exactList(db, command, signal).catch((error) => {
         if (error.code !== 13) throw error;
         // A user with rights on single collections may see their names and no more.
-        return list({ nameOnly: true, authorizedCollections: true });
+        return exactList(db, { ...command, nameOnly: true, authorizedCollections: true }, signal);
       });
-      return found && ({ type: found.type, options: found.options ?? {} } as CollectionInfo);
+      if (!found) return undefined;
+      const { uuid } = (found.info ?? {}) as { uuid?: BSON.Binary };
+      // A time series has no UUID. A name alone may match another server's, which only costs time.
+      const identity = uuid?.toString('hex') ?? `${db.databaseName}.${name}`;
+      return { type: found.type, options: found.options ?? {}, identity } as CollectionInfo;
     });
   }
 

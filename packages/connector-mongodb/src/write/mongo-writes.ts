@@ -8,6 +8,7 @@ import type {
 import { isTidemarkError, throwIfAborted } from '@tidemark/sdk';
 import type { Db } from 'mongodb';
 import { translateError } from '../errors.js';
+import { exactList } from '../read/exact-list.js';
 import { documentSequence } from './document-sequence.js';
 import { driverValues } from './driver-values.js';
 
@@ -57,10 +58,12 @@ async function send(db: Db, command: WriteCommand, concern: Document): Promise<S
   }
 }
 
-function replyOf(reply: ServerReply): WriteReply {
+function replyOf({ kind, ordered }: WriteCommand, reply: ServerReply): WriteReply {
   const { n = 0, upserted = [], writeErrors = [], writeConcernError } = reply;
+  // A time series counts the rows after the refused one too.
+  const stoppedAt = kind === 'insert' && ordered ? writeErrors[0]?.index : undefined;
   return {
-    n,
+    n: stoppedAt ?? n,
     upserted: upserted.length,
     errors: writeErrors.map(({ index, code, errmsg }) => ({ index, code, message: errmsg })),
     ...(writeConcernError && { writeConcernError: writeConcernError.errmsg ?? 'no reason given' }),
@@ -81,7 +84,7 @@ export class MongoWrites implements WriteBackend {
       throwIfAborted(command.signal);
       try {
         const concern = await this.concern(command.writeConcern);
-        return replyOf(await this.run((db) => send(db, command, concern)));
+        return replyOf(command, await this.run((db) => send(db, command, concern)));
       } catch (error) {
         if (delays.length === 0 || !isTidemarkError(error) || !error.retryable) throw error;
         await sleep(delays.shift());
@@ -121,21 +124,13 @@ export class MongoWrites implements WriteBackend {
 
   indexes(collection: string): Promise<Document[]> {
     return this.run(async (db) => {
-      const options = { promoteLongs: false, bsonRegExp: true };
-      const listed = (await db.collection(collection).listIndexes(options).toArray()) as Document[];
+      const listed = await exactList(db, { listIndexes: collection });
       return listed.filter((index) => index.name !== '_id_' && !index.clustered);
     });
   }
 
   async createIndexes(collection: string, indexes: readonly Document[]): Promise<void> {
     await this.run((db) => db.command({ createIndexes: collection, indexes }));
-  }
-
-  identity(collection: string): Promise<string | undefined> {
-    return this.run(async (db) => {
-      const [found] = await db.listCollections({ name: collection }, { nameOnly: false }).toArray();
-      return found?.info?.uuid?.toString('hex');
-    });
   }
 
   private concern(given: WriteConcern): Promise<Document> {

@@ -76,9 +76,10 @@ async function writeParts(
   job: Job,
   workforce: Workforce,
   write: { writer: Writer; request: WriterRequest; tasks: readonly Task[] },
-  { report, signal = new AbortController().signal }: ReadContext,
+  { report, origins, signal = new AbortController().signal }: ReadContext,
 ): Promise<WriteResult> {
   const { writer, request } = write;
+  await writer.begin?.(origins);
   const ticket = await writer.share!();
   const tasks = write.tasks.map((task, index) => ({
     ...task,

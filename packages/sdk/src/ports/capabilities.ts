@@ -21,7 +21,8 @@ export interface Capabilities {
   readonly filter?: boolean;
   /** Its reader has `pushdown`, which runs the steps of a query. */
   readonly query?: boolean;
-  readonly columns?: boolean;
+  /** With `'paths'` it is given dotted names too, and returns their top-level columns. */
+  readonly columns?: boolean | 'paths';
   readonly limit?: boolean;
   readonly hint?: boolean;
   readonly pipeline?: boolean;

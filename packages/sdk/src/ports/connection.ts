@@ -89,7 +89,7 @@ export abstract class Connection implements AsyncDisposable {
    */
   batchesFromRows(
     rows: readonly object[],
-    _form: { table: boolean; request?: WriteRequest },
+    _form: { table: boolean; request?: WriteRequest; firstRow?: number },
   ): RecordBatch[] {
     return [batchFromRows(rows)];
   }

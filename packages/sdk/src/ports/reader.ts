@@ -56,6 +56,8 @@ export interface ReadContext {
   /** An earlier attempt met `SCHEMA_DRIFT`: infer the schema from all rows, not from a sample. */
   readonly scanAll: boolean;
   readonly report: ReadReport;
+  /** Before its first batch, a reader may add a unique name for each thing that it depends on. */
+  readonly origins: Set<string>;
 }
 
 /** Reads one source. The core asks for a new reader for each attempt at a read. */

@@ -40,6 +40,11 @@ export interface CommitReport {
 
 /** One write: batches in, then either `commit` or `abort`. */
 export interface Writer {
+  /**
+   * Told the read's `origins` before the first `write` or `share`. If the target is among them,
+   * rows must stay hidden until the commit, or the read would meet its own output.
+   */
+  begin?(origins: ReadonlySet<string>): void | Promise<void>;
   /** Called at least once, perhaps with no rows. All batches have one schema. */
   write(batch: RecordBatch): void | Promise<void>;
   /** Publishes the rows, or the parts that `receipts` name. */

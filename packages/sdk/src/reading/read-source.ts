@@ -42,8 +42,9 @@ function plan({ capabilities: can }: Connection, request: ReadRequest): ReadPlan
     columns && filter && !isNarrowed
       ? [...new Set([...columns, ...columnNamesOf(filter)])]
       : columns;
-  // A dotted name may be a path or a column's own name. Only the schema tells, so none is pushed.
-  const pushColumns = can.columns && !localSchema && !needed?.some((name) => name.includes('.'));
+  // A dotted name may be a path or a column's own name. Only the reader's schema tells.
+  const dotted = needed?.some((name) => name.includes('.'));
+  const pushColumns = can.columns && !localSchema && (!dotted || can.columns === 'paths');
   const pushed = {
     ...request,
     schema: localSchema ? undefined : schema,
@@ -103,6 +104,9 @@ export async function* readPartitions(
 ): AsyncGenerator<RecordBatch> {
   const { partitioner, concurrency = DEFAULT_CONCURRENCY } = request.options ?? {};
   if (request.partition || partitioner === undefined) {
+    if (!request.partition && request.options?.concurrency !== undefined) {
+      context.report.notices.push('The option concurrency has no effect without a partitioner.');
+    }
     return yield* reader.read(request, schema, context);
   }
   const partitions = await connection.partitions(request, context);

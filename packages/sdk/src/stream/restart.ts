@@ -9,7 +9,7 @@ const RETRY_DELAYS_MS = [200, 1000];
 /** The context of a first attempt. */
 export function newContext(signal?: AbortSignal): ReadContext {
   const report = { rowsRead: 0, rowsDropped: 0, valuesNulled: 0, notices: [] };
-  return { signal, scanAll: false, report };
+  return { signal, scanAll: false, report, origins: new Set() };
 }
 
 /** Decides whether a failed read starts again, and gives each attempt its context. */

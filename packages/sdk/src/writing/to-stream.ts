@@ -29,8 +29,12 @@ async function* batchesIn(
     return yield* connection.batchesFromRows(items, form);
   }
   const rows: object[] = [];
-  const flush = (): RecordBatch[] =>
-    rows.length > 0 ? connection.batchesFromRows(rows.splice(0), form) : [];
+  let given = 0;
+  const flush = (): RecordBatch[] => {
+    const firstRow = given;
+    given += rows.length;
+    return rows.length > 0 ? connection.batchesFromRows(rows.splice(0), { ...form, firstRow }) : [];
+  };
   for await (const item of items) {
     if (isRecordBatch(item)) yield* [...flush(), item];
     else if (isTable(item)) yield* [...flush(), ...item.batches, emptyBatch(item.schema)];

@@ -22,7 +22,15 @@ export async function abortWrite(writer: Writer, error: unknown): Promise<void> 
   }
   if (writer.rowsPublished && !isTidemarkError(error, 'WRITE_FAILED')) {
     add(`${writer.rowsPublished} rows had been written by then, and remain in the target.`);
+    if (isTidemarkError(error)) Reflect.set(error.details, 'rowsWritten', writer.rowsPublished);
   }
+}
+
+function restartNotices(leftBehind: number): string[] {
+  if (leftBehind === 0) return [];
+  return [
+    `${leftBehind} rows had been written when the read started again. Those that it gave again were written over; any others remain.`,
+  ];
 }
 
 /** Carries a stream into a connector's writer, and commits or aborts it. */
@@ -37,17 +45,21 @@ export async function writeStream(
   const commitKey = request.commitKey ?? taken?.key ?? newCommitKey();
   const ifExists = request.ifExists === 'ignore' ? 'error' : (request.ifExists ?? 'append');
   let canRestart = false;
+  let leftBehind = 0;
 
   async function attempt(
     batches: AsyncIterable<RecordBatch>,
-    { signal, report }: ReadContext,
+    { signal, report, origins }: ReadContext,
   ): Promise<WriteResult> {
     throwIfAborted(signal);
     const writer = await connection.writer!({ ...request, ifExists, commitKey, signal });
     let rows = 0;
+    let begun = false;
     canRestart = true;
     try {
       for await (const batch of batches) {
+        if (!begun) await writer.begin?.(origins);
+        begun = true;
         canRestart = writer.restartable ?? connection.capabilities.write?.atomic ?? false;
         rows += batch.numRows;
         await writer.write(batch);
@@ -65,11 +77,12 @@ export async function writeStream(
         valuesNulled: report.valuesNulled,
         valuesConverted,
         skipped: false,
-        notices: [...new Set([...report.notices, ...notices])],
+        notices: [...new Set([...report.notices, ...restartNotices(leftBehind), ...notices])],
         ...(receipt === undefined ? {} : { receipt }),
       };
     } catch (error) {
       await abortWrite(writer, error);
+      leftBehind = Math.max(leftBehind, writer.rowsPublished ?? 0);
       throw error;
     }
   }

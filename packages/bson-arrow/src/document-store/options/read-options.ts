@@ -73,6 +73,11 @@ const count = z.number().int().positive();
 const name = z.string().min(1);
 const document = z.record(z.string(), z.unknown());
 const isObject = (value: unknown): boolean => typeof value === 'object' && value !== null;
+const isHint = (value: unknown): boolean => {
+  if (typeof value === 'string') return value.trim() !== '';
+  const fields = (value as Schema | null)?.fields ?? value;
+  return Array.isArray(fields) && fields.every((field) => isObject(field?.type));
+};
 const SPARK_MODES = { failfast: 'fail', dropmalformed: 'drop' } as const;
 
 const SHAPE = {
@@ -82,7 +87,9 @@ const SHAPE = {
     .optional(),
   columnNameOfCorruptRecord: name.optional(),
   sampleSize: z.union([count, z.literal('all')], 'Give a whole number above 0, or all').optional(),
-  schemaHint: z.union([name, z.custom<Schema | Field[]>(isObject)]).optional(),
+  schemaHint: z
+    .custom<string | Schema | Field[]>(isHint, 'Give DDL such as "n BIGINT", or Arrow fields')
+    .optional(),
   mapTypes: z.boolean().optional(),
   mapMinimumKeys: count.optional(),
   ids: z.enum(['text', 'binary']).optional(),
@@ -92,7 +99,7 @@ const SHAPE = {
   collation: document.optional(),
   comment: z.string().optional(),
   allowDiskUse: z.boolean().optional(),
-  maxTimeMS: count.optional(),
+  maxTimeMS: count.max(2 ** 31 - 1).optional(),
   readPreference: z
     .enum(['primary', 'primaryPreferred', 'secondary', 'secondaryPreferred', 'nearest'])
     .optional(),

@@ -8,8 +8,11 @@ import type { CollectionInfo, Document, ReadBackend } from '../backend.js';
 import { partitionFilter, partitionTime } from '../partition/ranges.js';
 import { inexactAnswer, isInexact } from '../query/limits.js';
 import { prefilter, pushSteps } from '../query/pushdown.js';
+import { idleOptions } from './idle-options.js';
+import { originsOf } from './origins.js';
 import { aggregateOptions, selectionStages, type DocumentRequest } from './request.js';
 import { isPlainName, Sampler } from './sampler.js';
+import { stageName } from './stages.js';
 
 /** What the store knows of a source, or `SOURCE_NOT_FOUND`. */
 export async function describeSource(
@@ -40,8 +43,9 @@ function decodeOptions({ options, columns, schema }: DocumentRequest): DecodeOpt
 function projection(request: DocumentRequest, schema: Schema): Document[] {
   // A document that is kept aside is kept whole.
   if (request.schema === 'document' || request.options.mode === 'permissive') return [];
-  const names = request.schema ? schema.fields.map((field) => field.name) : request.columns;
-  if (!names?.length || !names.every(isPlainName)) return [];
+  if (request.schema === undefined && !request.columns) return [];
+  const names = schema.fields.map((field) => field.name);
+  if (names.length === 0 || !names.every(isPlainName)) return [];
   return [{ $project: Object.fromEntries(names.map((name) => [name, 1])) }];
 }
 
@@ -55,6 +59,7 @@ export class DocumentReader implements Reader {
   async schema(request: DocumentRequest, context: ReadContext): Promise<Schema> {
     const { options } = request;
     const info = await this.describe(request, context);
+    context.report.notices.push(...idleOptions(request));
     if (request.schema === 'document') return DOCUMENT_SCHEMA;
     const sampler = (this.sampler = new Sampler(this.backend, request, info, context));
     return resolveSchema({
@@ -133,7 +138,11 @@ export class DocumentReader implements Reader {
   }
 
   private async describe(request: DocumentRequest, context: ReadContext): Promise<CollectionInfo> {
-    return (this.info ??= await describeSource(this.backend, request.source, context.signal));
+    if (this.info) return this.info;
+    const { signal, origins } = context;
+    const info = await describeSource(this.backend, request.source, signal);
+    for (const id of await originsOf(this.backend, info, request.pipeline, signal)) origins.add(id);
+    return (this.info = info);
   }
 
   /** Runs stages on the documents of a request, or of its partition. */
@@ -144,7 +153,9 @@ export class DocumentReader implements Reader {
   ): AsyncIterable<RawDocuments> {
     const { source, partition } = request;
     const bounds = partition && partitionFilter(partition);
-    const all = [...(bounds ? [{ $match: bounds }] : []), ...selectionStages(request), ...stages];
+    const all = [...selectionStages(request), ...stages];
+    // A leading filter stays first, as one with $text must be.
+    if (bounds) all.splice(all[0] && stageName(all[0]) === '$match' ? 1 : 0, 0, { $match: bounds });
     const options = aggregateOptions(request, signal);
     const atClusterTime = partition && partitionTime(partition);
     if (atClusterTime) options.readConcern = { level: 'snapshot', atClusterTime };

@@ -1,6 +1,8 @@
 import { suggest, TidemarkError, type ReadContext } from '@tidemark/sdk';
 import type { RawDocuments } from '../../bson/raw-documents.js';
 import { elementsOf } from '../../bson/walk.js';
+import { rootOf } from '../../schema/fields.js';
+import { hintPaths } from '../../schema/hints.js';
 import type { AggregateOptions, CollectionInfo, Document, ReadBackend } from '../backend.js';
 import { aggregateOptions, selectionStages, type DocumentRequest } from './request.js';
 
@@ -16,13 +18,16 @@ export class Sampler {
   wholeResult: RawDocuments[] | undefined;
   private readonly names = new Set<string>();
   private count = 0;
+  private readonly hinted: readonly string[];
 
   constructor(
     private readonly backend: ReadBackend,
     private readonly request: DocumentRequest,
     private readonly info: CollectionInfo,
     private readonly context: ReadContext,
-  ) {}
+  ) {
+    this.hinted = hintPaths(request.options.schemaHint).map(([root]) => root!);
+  }
 
   async *documents(): AsyncGenerator<RawDocuments> {
     const { request, info, context } = this;
@@ -56,18 +61,30 @@ export class Sampler {
       yield* this.run(upTo(limit), { hint: { $natural: -1 } });
     }
     yield* this.rareColumns(size ?? DEFAULT_SAMPLE_SIZE);
+    for (const name of this.count > 0 ? new Set(this.hinted) : []) {
+      if (this.hasSeen(name) || request.columns?.some((c) => rootOf(c) === name) === false)
+        continue;
+      const notice = `schemaHint names ${JSON.stringify(name)}, which no sampled document has.`;
+      context.report.notices.push(notice);
+    }
+  }
+
+  private hasSeen(column: string): boolean {
+    return this.names.has(column) || this.names.has(rootOf(column));
   }
 
   /** Looks for wanted columns that the sample lacks, to tell a rare one from a misspelt one. */
   private async *rareColumns(size: number): AsyncGenerator<RawDocuments> {
-    const { columns = [], pipeline = [], schema, options } = this.request;
-    if (schema !== undefined || options.schemaHint !== undefined || this.count === 0) return;
-    for (const name of columns) {
-      if (!this.names.has(name) && isPlainName(name)) {
+    const { columns = [], pipeline = [], schema } = this.request;
+    if (schema !== undefined || this.count === 0) return;
+    for (const column of columns) {
+      const name = rootOf(column);
+      if (this.hinted.includes(name)) continue;
+      if (!this.hasSeen(column) && isPlainName(name)) {
         const having = { $match: { [name]: { $exists: true } } };
         yield* this.run([...pipeline, having, { $limit: size }], { hint: undefined });
       }
-      if (this.names.has(name)) continue;
+      if (this.hasSeen(column)) continue;
       throw new TidemarkError(
         'UNKNOWN_COLUMN',
         `No document in "${this.request.source}" has the field ${JSON.stringify(name)}. ${suggest(name, this.names)}`,
@@ -78,10 +95,11 @@ export class Sampler {
   private async *run(stages: Document[], extra?: AggregateOptions): AsyncGenerator<RawDocuments> {
     const { request } = this;
     const options = { ...aggregateOptions(request, this.context.signal), ...extra };
+    const wanted = [...(request.columns ?? []), ...this.hinted];
     for await (const chunk of this.backend.aggregate(request.source, stages, options)) {
       this.count += chunk.starts.length;
       for (const start of chunk.starts) {
-        if (request.columns?.every((name) => this.names.has(name)) !== false) break;
+        if (wanted.every((name) => this.hasSeen(name))) break;
         for (const { name } of elementsOf(chunk.bytes, start)) this.names.add(name);
       }
       yield chunk;

@@ -1,4 +1,6 @@
-import { TidemarkError } from '@tidemark/sdk';
+import { types } from 'node:util';
+import { messageOf, TidemarkError } from '@tidemark/sdk';
+import { BSONRegExp } from 'bson';
 import { MAX_DEPTH } from '../../bson/types.js';
 import { parseExtendedJson } from '../../ejson/index.js';
 import type { Document } from '../backend.js';
@@ -19,7 +21,7 @@ function refuse(message: string): never {
   throw new TidemarkError('INVALID_QUERY', message);
 }
 
-const keysOf = (document: object): string[] =>
+export const keysOf = (document: object): string[] =>
   document instanceof Map ? [...document.keys()] : Object.keys(document);
 
 export const stageName = (stage: Document): string => keysOf(stage)[0]!;
@@ -29,8 +31,13 @@ export function crossDocumentStage(stages: readonly Document[]): string | undefi
   return stages.map(stageName).find((name) => !ROW_WISE.has(name));
 }
 
-/** The serializer would leave these out or change them, and a filter would then match other rows. */
-function checkValues(value: unknown, path: string, depth = 0): void {
+function exactRegExp({ source, flags }: RegExp, path: string): BSONRegExp {
+  if (/^[imsu]*$/.test(flags)) return new BSONRegExp(source, flags);
+  return refuse(`${path} is a RegExp with a flag other than i, m, s and u, which MongoDB lacks.`);
+}
+
+/** The serializer would leave out or change some values, and a filter would then match other rows. */
+function exactValue(value: unknown, path: string, depth = 0): unknown {
   if (depth > MAX_DEPTH) refuse(`${path.slice(0, 60)}... is nested too deeply, or holds itself.`);
   if (typeof value === 'function' || typeof value === 'symbol' || value === undefined) {
     refuse(`${path} is ${typeof value}, which BSON cannot hold.`);
@@ -38,17 +45,38 @@ function checkValues(value: unknown, path: string, depth = 0): void {
   if (typeof value === 'bigint' && BigInt.asIntN(64, value) !== value) {
     refuse(`${path} does not fit in 64 bits.`);
   }
-  if (typeof value !== 'object' || value === null) return;
-  if (value instanceof Date && Number.isNaN(value.getTime())) refuse(`${path} is an invalid Date.`);
-  if ('_bsontype' in value || ArrayBuffer.isView(value)) return;
-  for (const [key, item] of value instanceof Map ? value : Object.entries(value)) {
-    checkValues(item, `${path}.${key}`, depth + 1);
+  if (typeof value === 'string' && /\p{Surrogate}/u.test(value)) {
+    refuse(`${path} has half of a surrogate pair, which UTF-8 cannot hold.`);
+  }
+  if (typeof value !== 'object' || value === null) return value;
+  if (types.isRegExp(value)) return exactRegExp(value, path);
+  if (types.isDate(value)) {
+    return Number.isNaN(value.getTime()) ? refuse(`${path} is an invalid Date.`) : value;
+  }
+  if ('_bsontype' in value || 'toBSON' in value || types.isUint8Array(value)) return value;
+  const entry = ([key, item]: [unknown, unknown]): [unknown, unknown] => [
+    key,
+    exactValue(item, `${path}.${String(key)}`, depth + 1),
+  ];
+  if (Array.isArray(value)) return Array.from(value.entries(), (pair) => entry(pair)[1]);
+  if (types.isMap(value)) return new Map(Array.from(value, entry));
+  const kind = Object.prototype.toString.call(value).slice(8, -1);
+  if (kind !== 'Object') refuse(`${path} is a ${kind}, which BSON cannot hold.`);
+  return Object.fromEntries(Object.entries(value).map(entry));
+}
+
+function parsed(value: unknown, what: string): unknown {
+  try {
+    return typeof value === 'string' ? parseExtendedJson(value) : value;
+  } catch (cause) {
+    const message = `${what} cannot be read: ${messageOf(cause)}`;
+    throw new TidemarkError('INVALID_QUERY', message, { cause });
   }
 }
 
 /** A document, given as one or as Extended JSON text. */
 export function toDocument(value: unknown, what: string): Document {
-  const document = typeof value === 'string' ? parseExtendedJson(value) : value;
+  const document = parsed(value, what);
   const kind = Object.prototype.toString.call(document);
   if (
     (kind !== '[object Object]' && kind !== '[object Map]') ||
@@ -57,8 +85,7 @@ export function toDocument(value: unknown, what: string): Document {
     const advice = Array.isArray(document) ? ' A list of stages goes to pipeline.' : '';
     refuse(`${what} must be a document, such as { status: 'paid' }.${advice}`);
   }
-  checkValues(document, what);
-  return document as Document;
+  return exactValue(document, what) as Document;
 }
 
 /** Checks a `where`. */
@@ -72,11 +99,9 @@ export function toFilter(where: unknown): Document {
 
 /** Checks one stage or a list of them, either of which may be text. */
 export function toStages(pipeline: unknown): Document[] {
-  const parse = (item: unknown): unknown =>
-    typeof item === 'string' ? parseExtendedJson(item) : item;
   return [pipeline]
     .flat()
-    .flatMap(parse)
+    .flatMap((item) => parsed(item, 'pipeline'))
     .map((item, index) => {
       const stage = toDocument(item, `pipeline.${index}`);
       const [name, ...more] = keysOf(stage);

@@ -1,5 +1,6 @@
 import { isTidemarkError, TidemarkError, type WriterRequest } from '@tidemark/sdk';
 import type { CollectionInfo, Document, DocumentBackend } from '../backend.js';
+import { keysOf } from '../read/stages.js';
 import type { WriteSettings } from './options.js';
 import type { Shortcuts } from './sender.js';
 import { BARE, dropAbandoned, Staging, targetExists, type Layout } from './staging.js';
@@ -8,6 +9,8 @@ import { BARE, dropAbandoned, Staging, targetExists, type Layout } from './stagi
 export interface Destination {
   readonly collection: string;
   readonly staging?: Staging;
+  /** The identity of a collection that exists and shows the rows as they are written. */
+  readonly live?: string;
   readonly shortcuts: Shortcuts;
   readonly timeseries: boolean;
   /** Whether it was there before this write. */
@@ -17,7 +20,10 @@ export interface Destination {
   readonly notices: readonly string[];
 }
 
-const fieldsOf = (index: Document): string[] => Object.keys(index.key as Document);
+/** MongoDB allows 255 bytes for the database's name, a dot and this. */
+const LONGEST_NAME = 253;
+
+const fieldsOf = (index: Document): string[] => keysOf(index.key as Document);
 
 function unsupported(target: string, problem: string): TidemarkError {
   return new TidemarkError('UNSUPPORTED', `${JSON.stringify(target)} ${problem}`);
@@ -96,6 +102,7 @@ async function openTimeSeries(
     collection: target,
     shortcuts,
     notices,
+    live: info?.identity,
     timeseries: true,
     existed: true,
     uniqueKey: false,
@@ -111,6 +118,12 @@ export async function openDestination(
   const { target, ifExists } = request;
   if (settings.truncateMode && ifExists !== 'replace') {
     throw new TidemarkError('INVALID_OPTION', 'truncateMode needs ifExists replace.');
+  }
+  if (/^\.|[$\0]|^system\./.test(target) || Buffer.byteLength(target) > LONGEST_NAME) {
+    throw new TidemarkError(
+      'INVALID_OPTION',
+      `${JSON.stringify(target)} cannot be a target: a collection's name has no $ or zero, does not start with "." or "system.", and has at most ${LONGEST_NAME} bytes.`,
+    );
   }
   const info = await backend.reads.describe(target);
   if (info && ifExists === 'error') throw targetExists(target);
@@ -144,7 +157,8 @@ export async function openDestination(
     notices.push(`No index of ${JSON.stringify(target)} serves idFieldList, so each row scans it.`);
   }
   if (ifExists === 'append') {
-    return { collection: target, existed: !!info, notices, ...traitsOf(layout, settings, sharded) };
+    const traits = traitsOf(layout, settings, sharded);
+    return { collection: target, live: info?.identity, existed: !!info, notices, ...traits };
   }
 
   // An index is needed during the load where it finds keys, or names the row that breaks it.

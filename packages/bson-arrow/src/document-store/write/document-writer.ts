@@ -5,11 +5,12 @@ import type { DocumentBackend } from '../backend.js';
 import { openDestination, type Destination } from './destination.js';
 import { BatchEncoder } from './encoder.js';
 import { Loader } from './loader.js';
+import { refuseLookalikes } from './lookalike-ids.js';
 import { parseWriteOptions, type WriteSettings } from './options.js';
 import { PartWriter, TICKET_VERSION, type Receipt, type Ticket } from './part-writer.js';
 import { SECOND_NULL_KEY } from './runs.js';
 import { commandBase } from './sender.js';
-import { readSpool } from './spool.js';
+import { readSpool, SpoolWriter } from './spool.js';
 import { dropAbandoned, Staging } from './staging.js';
 import { Tally } from './tally.js';
 
@@ -19,6 +20,8 @@ class DocumentWriter implements Writer {
   private readonly encoder: BatchEncoder;
   private readonly loader: Loader;
   private spool: Staging | undefined;
+  /** Holds the rows back until the commit, where the read depends on the target. */
+  private parked: SpoolWriter | undefined;
 
   constructor(
     private readonly backend: DocumentBackend,
@@ -46,20 +49,32 @@ class DocumentWriter implements Writer {
     return this.destination.timeseries || this.settings.operationType === 'insert';
   }
 
+  async begin(origins: ReadonlySet<string>): Promise<void> {
+    const { live } = this.destination;
+    if (live === undefined || !origins.has(live)) return;
+    const { collection } = (await this.openSpool()).name;
+    this.parked = new SpoolWriter(
+      this.backend,
+      commandBase(collection, this.request, this.settings),
+    );
+  }
+
   async write(batch: RecordBatch): Promise<void> {
     const documents = this.encoder.encode(batch);
+    if (this.destination.live) {
+      await refuseLookalikes(this.backend.reads, this.request, this.settings, documents);
+    }
+    if (this.parked) return this.parked.add(documents);
     await this.counting(() => this.loader.load(documents));
   }
 
   async share(): Promise<Json> {
     const { staging, shortcuts, uniqueKey } = this.destination;
-    if (!staging) await dropAbandoned(this.backend, this.request);
-    this.spool ??= await Staging.create(this.backend, this.request);
     const ticket: Ticket = {
       version: TICKET_VERSION,
       staging: staging?.name,
-      spool: this.spool.name,
-      direct: uniqueKey && !this.inserts,
+      spool: (await this.openSpool()).name,
+      direct: uniqueKey && !this.inserts && !this.parked,
       shortcuts: { ...shortcuts },
     };
     return ticket;
@@ -73,13 +88,17 @@ class DocumentWriter implements Writer {
       await this.loader.finish();
     });
     if (staging) {
-      await staging.publish(target, ifExists === 'replace', this.settings.writeConcern);
+      const { written } = this.tally.counts;
+      await staging.publish(target, ifExists === 'replace', this.settings.writeConcern, written);
     } else if (!existed) {
       if (this.tally.counts.written === 0) await this.backend.writes.create(target, {});
     } else if (!timeseries && !this.settings.keyFields) {
       await this.loader.removeLeftovers();
     }
     const notices = [...this.destination.notices, ...this.encoder.notices, ...this.tally.notices()];
+    if (ifExists === 'replace' && this.tally.counts.written === 0) {
+      notices.push(`There were no rows, so ${JSON.stringify(target)} is now empty.`);
+    }
     // The rows are published, so a failure to tidy up must not fail the write.
     await this.spool?.discard().catch(() => {
       notices.push(`The staging collection ${this.spool!.name.collection} could not be dropped.`);
@@ -94,6 +113,12 @@ class DocumentWriter implements Writer {
     await this.destination.staging?.discard();
   }
 
+  private async openSpool(): Promise<Staging> {
+    if (this.spool) return this.spool;
+    if (!this.destination.staging) await dropAbandoned(this.backend, this.request);
+    return (this.spool = await Staging.create(this.backend, this.request));
+  }
+
   private async collect(receipts: readonly Receipt[]): Promise<void> {
     if (!this.spool) return;
     await this.spool.checkIntact();
@@ -101,7 +126,8 @@ class DocumentWriter implements Writer {
     if (receipts.filter(({ counts }) => counts.nullKeys > 0).length > 1) {
       throw this.tally.error(`a row was refused: ${SECOND_NULL_KEY}`);
     }
-    for (const { spooled } of receipts) {
+    const own = this.parked ? [this.parked.receipt] : [];
+    for (const spooled of [...own, ...receipts.map((receipt) => receipt.spooled)]) {
       for await (const documents of readSpool(this.backend, this.spool.name.collection, spooled)) {
         await this.loader.load(documents);
       }

@@ -4,6 +4,7 @@ import { findPath } from '../../bson/walk.js';
 import type { DocumentBackend } from '../backend.js';
 import { BatchEncoder } from './encoder.js';
 import { Loader } from './loader.js';
+import { refuseLookalikes } from './lookalike-ids.js';
 import type { WriteSettings } from './options.js';
 import { commandBase } from './sender.js';
 import { SpoolWriter, type SpoolReceipt } from './spool.js';
@@ -53,8 +54,8 @@ export class PartWriter implements Writer {
   private readonly spool: SpoolWriter;
 
   constructor(
-    backend: DocumentBackend,
-    request: WriterRequest,
+    private readonly backend: DocumentBackend,
+    private readonly request: WriterRequest,
     private readonly settings: WriteSettings,
   ) {
     const { staging, spool, shortcuts } = (this.ticket = ticketOf(request));
@@ -76,6 +77,9 @@ export class PartWriter implements Writer {
   async write(batch: RecordBatch): Promise<void> {
     const documents = this.encoder.encode(batch);
     await this.stagings[0]!.checkIntact();
+    if (!this.ticket.staging) {
+      await refuseLookalikes(this.backend.reads, this.request, this.settings, documents);
+    }
     const direct =
       this.ticket.direct &&
       // Later rows must not overtake spooled ones.

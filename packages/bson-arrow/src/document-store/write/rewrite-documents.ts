@@ -14,6 +14,8 @@ export class DocumentRewriter {
   readonly unseen: Set<string>;
   private readonly parse: ReturnType<typeof jsonOrString> | undefined;
 
+  private row = 0;
+
   constructor(private readonly settings: WriteSettings) {
     const { bsonTypes = {}, convertJson } = settings;
     this.types = new Map(Object.entries(bsonTypes));
@@ -27,6 +29,7 @@ export class DocumentRewriter {
     const starts = documents.starts.map((offset) => {
       const start = out.length;
       this.container(out, documents.bytes, { type: T.DOCUMENT, offset }, '', 0);
+      this.row++;
       return start;
     });
     return { bytes: out.written(), starts };
@@ -66,7 +69,8 @@ export class DocumentRewriter {
     if (wanted !== undefined) {
       const [target, cast] = CASTS.get(wanted)!;
       if (type === target && type !== T.BINARY) out.copy(bytes, offset, end);
-      else if (!cast(out, bytes.subarray(offset, end), type)) throw misfit(path, type, wanted);
+      else if (!cast(out, bytes.subarray(offset, end), type))
+        throw misfit(this.row, path, type, wanted);
       return target;
     }
     if (type === T.STRING && this.parse) return this.parse(out, bytes, offset + 4, end - 1);
@@ -77,11 +81,11 @@ export class DocumentRewriter {
   }
 }
 
-function misfit(path: string, type: number, wanted: string): TidemarkError {
+function misfit(row: number, path: string, type: number, wanted: string): TidemarkError {
   return new TidemarkError(
     'VALUE_MISFIT',
-    `The field ${JSON.stringify(path)} holds a value of type ${T.typeName(type)} that is not ` +
+    `The field ${JSON.stringify(path)} of row ${row} holds a value of type ${T.typeName(type)} that is not ` +
       `exactly a valid ${wanted}, which bsonTypes asks for.`,
-    { details: { path } },
+    { details: { path, row } },
   );
 }

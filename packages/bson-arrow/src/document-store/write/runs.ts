@@ -128,11 +128,14 @@ export class RunCutter {
   private checkKey(bytes: Buffer, start: number): string | undefined {
     const { keyFields } = this.rules;
     let isNull = keyFields !== undefined || this.facts.idType === T.NULL;
+    let hasNull = false;
     for (const field of keyFields ?? []) {
       const found = findPath(bytes, start, field);
       if (!found) return `it lacks the field ${JSON.stringify(field)} of idFieldList`;
       isNull &&= found.type === T.NULL;
+      hasNull ||= found.type === T.NULL;
     }
+    if (hasNull && !isNull) this.tally.counts.partlyNullKeys++;
     return isNull && this.tally.counts.nullKeys++ > 0 ? SECOND_NULL_KEY : undefined;
   }
 

@@ -1,5 +1,11 @@
 import { createHash, randomBytes } from 'node:crypto';
-import { TidemarkError, type WriterRequest } from '@tidemark/sdk';
+import {
+  isTidemarkError,
+  messageOf,
+  TidemarkError,
+  WriteError,
+  type WriterRequest,
+} from '@tidemark/sdk';
 import type { Document, DocumentBackend, WriteCommand } from '../backend.js';
 
 /** The start of the name of every collection that holds an unpublished write. */
@@ -68,7 +74,7 @@ export class Staging {
     await writes.create(collection, layout.options);
     try {
       if (layout.indexes.length > 0) await writes.createIndexes(collection, layout.indexes);
-      const identity = await writes.identity?.(collection);
+      const identity = (await backend.reads.describe(collection))?.identity;
       return new Staging(backend, { collection, identity }, lateIndexes);
     } catch (error) {
       await writes.drop(collection).catch(() => undefined);
@@ -79,10 +85,8 @@ export class Staging {
   /** An insert makes a dropped collection anew, which would then hold only some of the rows. */
   async discardIfRemade(): Promise<boolean> {
     const { collection, identity } = this.name;
-    const { reads, writes } = this.backend;
-    const intact = writes.identity
-      ? (await writes.identity(collection)) === identity
-      : (await reads.describe(collection)) !== undefined;
+    const info = await this.backend.reads.describe(collection);
+    const intact = info !== undefined && info.identity === identity;
     if (!intact) await this.discard();
     return !intact;
   }
@@ -100,14 +104,40 @@ export class Staging {
     target: string,
     overwrite: boolean,
     writeConcern: WriteCommand['writeConcern'],
+    rowsWritten: number,
   ): Promise<void> {
     const { writes } = this.backend;
     const { collection } = this.name;
     if (this.lateIndexes.length > 0) await writes.createIndexes(collection, this.lateIndexes);
     await this.checkIntact();
-    if (!(await writes.rename(collection, target, overwrite, writeConcern))) {
-      throw targetExists(target);
-    }
+    const renamed = await writes
+      .rename(collection, target, overwrite, writeConcern)
+      .catch(async (cause: unknown) => {
+        throw await this.renameFailure(target, rowsWritten, cause);
+      });
+    if (!renamed) throw targetExists(target);
+  }
+
+  /** A rename can take effect and still fail, by its write concern or a lost connection. */
+  private async renameFailure(
+    target: string,
+    rowsWritten: number,
+    cause: unknown,
+  ): Promise<unknown> {
+    const swapped = await this.backend.reads.describe(target).then(
+      (info) => info !== undefined && info.identity === this.name.identity,
+      () => undefined,
+    );
+    if (swapped === false) return cause;
+    const state = swapped ? 'holds the new rows' : 'holds either its old rows or all the new ones';
+    return new WriteError(
+      `${JSON.stringify(target)} ${state}, but the swap was not acknowledged. ${messageOf(cause)}`,
+      {
+        cause,
+        retryable: isTidemarkError(cause) && cause.retryable,
+        rowsWritten: swapped ? rowsWritten : 0,
+      },
+    );
   }
 
   discard(): Promise<void> {

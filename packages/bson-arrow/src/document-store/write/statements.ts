@@ -1,3 +1,4 @@
+import { serialize } from 'bson';
 import { ByteSink } from '../../bson/byte-sink.js';
 import type { RawDocuments } from '../../bson/raw-documents.js';
 import * as T from '../../bson/types.js';
@@ -12,13 +13,16 @@ const QUERY = head(T.DOCUMENT, 'q');
 const CHANGE = head(T.DOCUMENT, 'u');
 const SET = head(T.DOCUMENT, '$set');
 const UPSERT = head(T.BOOLEAN, 'upsert');
+const NOT_AN_ARRAY = serialize({ $not: { $type: 'array' } }).subarray(4, -1);
 const ID_PATH = ['_id'];
 
 /** Bare, a document could be read as operators and a regular expression as a pattern. */
 function writeMatch(out: ByteSink, field: string, bytes: Buffer, key: Element): void {
   // Null alone would also match every document that lacks the field.
   const strictNull = key.type === T.NULL && field !== '_id';
-  const guarded = strictNull || key.type === T.DOCUMENT || key.type === T.REGEX;
+  // A value alone would also match an array that holds it.
+  const notItem = key.type !== T.ARRAY && field !== '_id';
+  const guarded = notItem || key.type === T.DOCUMENT || key.type === T.REGEX;
   if (!guarded) {
     out.element(key.type, field);
     out.copy(bytes, key.offset, key.end);
@@ -32,6 +36,7 @@ function writeMatch(out: ByteSink, field: string, bytes: Buffer, key: Element): 
     out.element(T.BOOLEAN, '$exists');
     out.byte(1);
   }
+  if (notItem) out.copy(NOT_AN_ARRAY);
   out.closeDocument(operators);
 }
 

@@ -9,6 +9,7 @@ export type Counts = {
   duplicates: number;
   derivedIds: number;
   nullKeys: number;
+  partlyNullKeys: number;
   emptyTimestamps: number;
 };
 
@@ -20,6 +21,7 @@ export class Tally {
     duplicates: 0,
     derivedIds: 0,
     nullKeys: 0,
+    partlyNullKeys: 0,
     emptyTimestamps: 0,
   };
   private readonly failures: RowFailure[] = [];
@@ -74,10 +76,11 @@ export class Tally {
   }
 
   notices(): string[] {
-    const { unmatched, duplicates, emptyTimestamps } = this.counts;
+    const { unmatched, duplicates, partlyNullKeys, emptyTimestamps } = this.counts;
     const notices: [number, string][] = [
       [unmatched, 'Rows that matched no document and were not written, as upsertDocument is off'],
       [duplicates, 'Rows that were skipped as duplicates'],
+      [partlyNullKeys, 'Rows with a null in their key, which overwrite others with the same key'],
       [emptyTimestamps, 'Rows in which MongoDB replaces Timestamp(0, 0) with the current time'],
     ];
     return notices.filter(([count]) => count > 0).map(([count, text]) => `${text}: ${count}.`);
