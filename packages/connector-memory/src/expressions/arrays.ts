@@ -84,7 +84,15 @@ export const ARRAYS: Operators = {
     ),
   ),
   $setIntersection: onArrays(ANY, ([first = [], ...others], { order }) =>
-    others.reduce((kept, other) => kept.filter(memberOf(other, order)), sortedSet(first, order)),
+    others.reduce(
+      (kept, other) => {
+        // Of two equal values, such as an int and a long, the server keeps the smaller set's.
+        const next = sortedSet(other, order);
+        const [small, large] = kept.length > next.length ? [next, kept] : [kept, next];
+        return small.filter(memberOf(large, order));
+      },
+      sortedSet(first, order),
+    ),
   ),
   $setDifference: nullable(2, ([a, b], { name, order }) => {
     const excluded = memberOf(asArray(name, b), order);

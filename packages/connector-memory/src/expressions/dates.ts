@@ -49,9 +49,11 @@ const zoned = (
   names: string[],
   apply: (given: Arguments, zone: Zone, name: string) => Value,
 ): Operator =>
-  named([...names, 'timezone?'], (given, { name }) =>
-    Object.values(given).some(isNullish) ? null : apply(given, zoneOf(given.timezone), name),
-  );
+  named([...names, 'timezone?'], (given, { name }) => {
+    const counts = (key: string): boolean => key !== 'startOfWeek' || given.unit === 'week';
+    const hasNull = Object.entries(given).some(([key, value]) => counts(key) && isNullish(value));
+    return hasNull ? null : apply(given, zoneOf(given.timezone), name);
+  });
 
 function unitOf({ unit }: Arguments): Unit {
   const found = UNITS.get(unit);
@@ -79,6 +81,8 @@ const shift = (direction: number): Operator =>
     const time = dateOf(name, given.startDate);
     const { months, length } = unitOf(given);
     const amount = direction * asWhole(name, given.amount);
+    // MongoDB 6.0 is a second out here.
+    if (time < 0 && time % 1000 !== 0) throw unsupported(`${name} of milliseconds before 1970`);
     if (length < DAY || amount === 0) return instant(time + (amount && amount * length));
     const wall = new Date(time + zone(time));
     if (!months) return instant(fromWallClock(+wall + amount * length, zone));
