@@ -8,11 +8,11 @@ import { around, command, python } from './harness/processes.js';
 import { describePeer, fastestPeer } from './harness/settings.js';
 
 export default async function parquet(bench: Bench): Promise<void> {
+  const file = join(bench.folder, 'table.parquet');
+  const steps = { before: () => rmSync(file, { force: true }), check: () => fileDigest(file) };
   for (const shape of ['flat', 'nested'] as const) {
     const source = await bench.collection(shape);
     const setting = await fastestPeer(source);
-    const file = join(bench.folder, 'table.parquet');
-    const steps = { before: () => rmSync(file, { force: true }), check: () => fileDigest(file) };
     const { Tidemark, PyMongoArrow } = await bench.compare(
       `MongoDB → Parquet, the whole command: ${shape}, ${count(source.rows)} rows`,
       {
@@ -29,4 +29,8 @@ export default async function parquet(bench: Bench): Promise<void> {
     bench.goal('peak memory', Tidemark.peakBytes! / 1e6, { atMost: 300 }, 'MB');
     bench.note(describePeer(setting));
   }
+  const { address } = await bench.collection('flat');
+  await bench.compare('MongoDB → Parquet, the fixed cost of the command', {
+    '10 rows': around(command('copy', address, file, '--limit', '10'), { before: steps.before }),
+  });
 }

@@ -65,7 +65,20 @@ async function rewrite(bench: Bench): Promise<void> {
   bench.goal('speed against `bulkWrite`', driver.seconds / Tidemark.seconds, { atLeast: 1 });
 }
 
+/** The Spark connector sends 512 rows in a command. */
+async function commandSize(bench: Bench): Promise<void> {
+  const job = { ...(await bench.collection('flat', 0.2)), target };
+  const fresh = await targetFor(bench, job);
+  const sending = (options: object): Contender =>
+    fresh(node('contenders/tidemark.ts', 'write', { ...job, options }));
+  await bench.compare(`Rows in a write command: flat, ${count(job.rows)} rows`, {
+    'Default options': sending({}),
+    '`maxBatchSize: 512`': sending({ maxBatchSize: 512 }),
+  });
+}
+
 export default async function write(bench: Bench): Promise<void> {
   await load(bench);
   await rewrite(bench);
+  await commandSize(bench);
 }
