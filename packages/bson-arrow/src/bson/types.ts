@@ -1,7 +1,9 @@
 // Plain constants rather than an enum: the hot loops switch on them.
 export const DOUBLE = 0x01;
 export const STRING = 0x02;
+/** The type byte of a document. */
 export const DOCUMENT = 0x03;
+/** The type byte of an array. */
 export const ARRAY = 0x04;
 export const BINARY = 0x05;
 export const UNDEFINED = 0x06;

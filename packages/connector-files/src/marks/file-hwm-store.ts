@@ -6,6 +6,7 @@ import type { HWM, HWMRecord, HWMStoreOptions } from '@tidemark/sdk';
 import { readTextFile } from '../documents/text-encoding.js';
 import { importOnETL } from './onetl.js';
 
+/** Where a {@link FileHWMStore} keeps its marks. */
 export interface FileHWMStoreOptions extends HWMStoreOptions {
   /** The folder of the marks. It is created on the first save. */
   path: string;

@@ -5,6 +5,7 @@ import { ClientHolder } from '../client-holder.js';
 import { translateError } from '../errors.js';
 import { CONNECTION_KEYS, type MongoDBOptions } from '../location.js';
 
+/** Where a {@link MongoHWMStore} keeps its marks. */
 export interface MongoHWMStoreOptions extends MongoDBOptions, HWMStoreOptions {
   /** Default: the collection in the URI, or else `tidemark_marks`. */
   readonly collection?: string;

@@ -1,9 +1,8 @@
 export { count, countDistinct, desc, max, mean, min, sum } from './aggregates.js';
 export type { Aggregate, SortKey } from './aggregates.js';
-export type { ColumnNames } from './column-names.js';
 export type { Explanation } from './explain.js';
 export { col, lit } from './expression/expr.js';
-export type { CastType, Expr, ExprMethods, Operand } from './expression/expr.js';
+export type { CastType, Expr, Operand } from './expression/expr.js';
 export * from './expression/functions.js';
 export type { Literal } from './expression/literals.js';
 export { from } from './query.js';
@@ -20,8 +19,7 @@ export type {
 } from './binding/typed-expression.js';
 export type { ValueType } from './binding/value-types.js';
 export { literalValue } from './expression/literals.js';
-export { conjunctsOf, isExpression } from './expression/nodes.js';
+export { conjunctsOf } from './expression/nodes.js';
 export type { CallNode, ColumnNode, Expression, LiteralNode } from './expression/nodes.js';
 export type { Operator } from './expression/nodes.js';
 export type { Pushdown } from './pushdown.js';
-export type { QueryPlan, Step } from './steps.js';

@@ -12,6 +12,7 @@ import { IncrementalRun, type RunSettings } from './incremental-run.js';
 import { checkRun, hwmOf } from './survey.js';
 import type { StrategyResult, WindowHandler } from './window.js';
 
+/** The settings of an {@link IncrementalStrategy}. */
 export interface IncrementalOptions {
   readonly store: HWMStore;
   /** How far below the mark each run starts. It reads those rows again, and so finds late ones. */
@@ -20,6 +21,7 @@ export interface IncrementalOptions {
   readonly leaseMs?: number;
 }
 
+/** The settings of an {@link IncrementalBatchStrategy}. */
 export interface IncrementalBatchOptions extends IncrementalOptions {
   /** The width of a window. */
   readonly step: DistanceInput;

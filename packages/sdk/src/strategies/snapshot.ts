@@ -34,6 +34,7 @@ export class SnapshotStrategy implements Strategy {
   }
 }
 
+/** The settings of a {@link SnapshotBatchStrategy}. */
 export interface SnapshotBatchOptions {
   /** The width of a window. */
   readonly step: DistanceInput;

@@ -2,8 +2,9 @@ import { suggest, TidemarkError, type ReadContext, type Reader } from '@tidemark
 import type { Pushdown, TypedStep } from '@tidemark/sdk';
 import type { RecordBatch, Schema } from 'apache-arrow';
 import type { RawDocuments } from '../../bson/raw-documents.js';
-import { decodeDocuments, DOCUMENT_SCHEMA, resolveSchema } from '../../index.js';
-import type { DecodeOptions } from '../../index.js';
+import type { DecodeOptions } from '../../decode/output-schema.js';
+import { decodeDocuments, resolveSchema } from '../../decode/read-documents.js';
+import { DOCUMENT_SCHEMA } from '../../schema/fields.js';
 import type { CollectionInfo, Document, ReadBackend } from '../backend.js';
 import { partitionFilter, partitionTime } from '../partition/ranges.js';
 import { inexactAnswer, isInexact } from '../query/limits.js';

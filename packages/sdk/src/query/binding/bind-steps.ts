@@ -26,11 +26,13 @@ import {
   type ValueType,
 } from './value-types.js';
 
+/** A column that a step computes. */
 export interface TypedOutput {
   readonly name: string;
   readonly value: TypedExpression;
 }
 
+/** A column that a step computes for each group. */
 export interface TypedAggregate {
   readonly name: string;
   readonly fn: AggregateFunction;

@@ -5,6 +5,7 @@ import type { Operator } from '../expression/nodes.js';
 import type { Scalar } from '../values/scalars.js';
 import { fieldOf, isListType, typeOf, type ValueType } from './value-types.js';
 
+/** A column or a nested field, with its type. */
 export interface TypedColumn {
   readonly op: 'column';
   readonly type: ValueType;
@@ -12,12 +13,14 @@ export interface TypedColumn {
   readonly field: Field;
 }
 
+/** A constant, with its type. */
 export interface TypedLiteral {
   readonly op: 'literal';
   readonly type: ValueType;
   readonly value: Scalar | null;
 }
 
+/** An operator and its operands, with the type of its result. */
 export interface TypedCall {
   readonly op: Operator;
   readonly type: ValueType;
