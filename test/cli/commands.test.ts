@@ -169,7 +169,7 @@ describe('copy', () => {
     const input = '{"a":1}\n{"a":\n{"a":3}\n';
     expect(await runCli(['copy', '-', '-'], { input })).toMatchObject({
       code: 1,
-      stderr: expect.stringMatching(/^tidemark: stdin, line 2: /),
+      stderr: expect.stringMatching(/^tidemark: standard input, line 2: /),
     });
     expect(
       await runCli(['copy', '-', '-', '--read', 'mode=DROPMALFORMED'], { input }),
@@ -215,6 +215,18 @@ describe('copy', () => {
       ]);
     },
   );
+
+  it('shows the first rows of a pipe that stays open', async () => {
+    const { child, done } = startCli(['show', '-', '--json', '-n', '2']);
+    child.stdin.write('{"a":1}\n'.repeat(1_000_000));
+    expect(await done).toMatchObject({ code: 0, stdout: '{"a":1}\n{"a":1}\n' });
+  });
+
+  it('names TMPDIR when it cannot hold a copy of the pipe', async () => {
+    const env = { TMPDIR: join(tempFolder(), 'gone') };
+    const { code, stderr } = await runCli(['copy', '-', '-'], { input: LINES, env });
+    expect([code, stderr]).toEqual([1, expect.stringMatching(/pipe in .*gone \(TMPDIR\)/)]);
+  });
 
   it('ends quietly when the pipe closes', async () => {
     const { child, done } = startCli([

@@ -140,6 +140,7 @@ describe('the command', () => {
     ['copy a.jsonl b.jsonl --workers 2 --queue env:Q', /cannot be used with/],
     ['copy a.jsonl b.jsonl --queue-name x', /needs --queue/],
     ['copy - b.jsonl --queue env:Q', /standard input/],
+    ['copy - b.jsonl --workers 2', /standard input/],
     ['worker --queue nowhere', /address such as/],
     ['worker', /--queue/],
   ])('refuses %s', async (line, message) => {

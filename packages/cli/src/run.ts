@@ -36,7 +36,7 @@ export async function runCommand(
     const stopped = stop.signal.aborted;
     const code = isTidemarkError(error) ? error.code : 'UNEXPECTED';
     const text = stopped && code === 'ABORTED' ? 'Stopped before the end.' : messageOf(error);
-    const message = inCommandLineTerms(session?.withUsersNames(text) ?? text);
+    const message = inCommandLineTerms(text);
     const retryable = isTidemarkError(error) && error.retryable;
     note(
       flags.json ? JSON.stringify({ error: { code, message, retryable } }) : `tidemark: ${message}`,

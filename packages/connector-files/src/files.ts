@@ -9,10 +9,16 @@ import type { Capabilities, Partitioner, ReadContext, Reader, ReadRequest } from
 import type { Writer, WriteRequest, WriterRequest } from '@tidemark/sdk';
 import { diskError } from './disk/errors.js';
 import { isWithin, locate, namesFolder, PIPE } from './disk/location.js';
-import { pipeOutput, Spool } from './disk/pipe.js';
+import { Spool } from './disk/pipe.js';
 import { formatOfFolder, isHidden } from './folder/listing.js';
 import { PartSchemas } from './folder/part-schemas.js';
-import { formatNamed, formatOf, holdsColumns, type FileFormat } from './formats/names.js';
+import {
+  formatNamed,
+  formatOf,
+  holdsColumns,
+  isSequence,
+  type FileFormat,
+} from './formats/names.js';
 import {
   ENCODING_OPTIONS,
   invalid,
@@ -20,13 +26,11 @@ import {
   parseReadOptions,
   parseWriteOptions,
 } from './options.js';
-import type { FilesReadOptions, FilesWriteOptions } from './options.js';
+import type { FilesReadOptions } from './options.js';
 import { FilesReader } from './read/files-reader.js';
 import { partitionsOf } from './read/partitions.js';
 import { diskSource, pipeSource, type Source } from './read/source.js';
-import { checkFormatOptions } from './write/encoding.js';
-import { openWriter } from './write/open-writer.js';
-import { PipeWriter } from './write/writers.js';
+import { openPipeWriter, openWriter } from './write/open-writer.js';
 
 /** Where a {@link Files} connection keeps its files. */
 export interface FilesOptions {
@@ -103,13 +107,9 @@ export class Files extends Connection {
 
   override async writer(request: WriterRequest): Promise<Writer> {
     const { root, format, stdout } = this.settings;
-    if (request.target === PIPE) {
-      const options = (request.options ?? {}) as FilesWriteOptions;
-      const chosen = options.format ?? format ?? 'jsonl';
-      checkFormatOptions(chosen, options);
-      return new PipeWriter(request, chosen, pipeOutput(stdout ?? process.stdout, request.signal));
-    }
     try {
+      if (request.target === PIPE)
+        return await openPipeWriter(stdout ?? process.stdout, request, format);
       return await openWriter(await locate(root, request.target), request, format, this.schemas);
     } catch (error) {
       throw diskError(error, 'write', request.target);
@@ -133,6 +133,7 @@ export class Files extends Connection {
   }
 
   override canAppend(target: string): boolean {
+    if (target === PIPE) return isSequence(this.settings.format ?? 'jsonl');
     return namesFolder(target) || !formatOf(target);
   }
 

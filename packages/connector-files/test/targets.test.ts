@@ -262,6 +262,15 @@ describe('the pipe', () => {
     ).rejects.toMatchObject(failsWith('SCHEMA_DRIFT'));
   });
 
+  test.each(['parquet', 'json'])('gets %s once, with the widened schema', async (format) => {
+    const { stdout, bytes } = collector();
+    const { put, read, write } = lake({ stdout });
+    put('in.jsonl', `{"a":"${'x'.repeat(1000)}"}\n`.repeat(9000) + '{"b":2}');
+    await write('-', read('in.jsonl', { options: { sampleSize: 1 } }), { options: { format } });
+    const rows = await lake({ stdin: Readable.from([bytes()]) }).rows('-');
+    expect([rows.length, rows.at(-1)]).toEqual([9001, { a: null, b: 2 }]);
+  });
+
   test('that stays silent does not hold up an abort', async () => {
     const stop = new AbortController();
     const { read } = lake({ stdin: new Readable({ read: () => stop.abort() }) });

@@ -2,7 +2,8 @@ import { fstatSync } from 'node:fs';
 import { hasHooks } from '@tidemark/hooks';
 import { DBReader, DBWriter, type IfExists, transfer, type WriteResult } from '@tidemark/sdk';
 import type { ReadFlags } from '../flags.js';
-import { loadConf, openEndpoint, PIPE } from '../input/endpoints.js';
+import { loadConf, openEndpoint } from '../input/endpoints.js';
+import { PIPE } from '../input/pipes.js';
 import { canReadWhole, holdsDocuments, readerOptions } from '../input/reader.js';
 import type { IncrementalFlags } from '../marks/flags.js';
 import { checkIncrementalFlags, incrementalCopy } from '../marks/incremental.js';
@@ -68,7 +69,7 @@ export async function copy(
     const json = JSON.stringify({ ...result, mark, seconds });
     return to === PIPE ? note(json) : print(`${json}\n`);
   }
-  noteAll(result.notices.map((notice) => session.withUsersNames(notice)));
+  noteAll(result.notices);
   note(summary(result, seconds));
   if (mark) note(`The mark ${mark.name} is at ${mark.value ?? 'the start'}.`);
 }

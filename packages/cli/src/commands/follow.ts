@@ -1,6 +1,7 @@
 import { follow, type FollowResult, isStreamOption } from '@tidemark/bson-arrow/document-store';
 import { DBReader, type DBReaderOptions, type DBWriter } from '@tidemark/sdk';
-import { type Endpoint, PIPE } from '../input/endpoints.js';
+import type { Endpoint } from '../input/endpoints.js';
+import { PIPE } from '../input/pipes.js';
 import type { IncrementalFlags } from '../marks/flags.js';
 import { markName, openStore } from '../marks/state.js';
 import { counted, lossesOf, note, noteAll, print } from '../output/messages.js';
@@ -28,7 +29,7 @@ export async function followCopy(
   let following = false;
   function tell({ notices, snapshotRows, skipped }: FollowResult): void {
     if (flags.json) return;
-    noteAll(notices.filter((text) => !told.has(text)).map((text) => session.withUsersNames(text)));
+    noteAll(notices.filter((text) => !told.has(text)));
     for (const text of notices) told.add(text);
     if (following || skipped) return;
     following = true;

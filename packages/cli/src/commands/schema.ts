@@ -38,7 +38,7 @@ export async function schema(session: Session, from: string, flags: ReadFlags): 
     ...field,
     mixed: Object.keys(field.types).filter((type) => type !== 'null').length > 1,
   }));
-  const notices = found.notices.map((notice) => session.withUsersNames(notice));
+  const { notices } = found;
   if (flags.json)
     return print(`${JSON.stringify({ rows: found.rows, schema: text, fields, notices })}\n`);
 

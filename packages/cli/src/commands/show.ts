@@ -2,11 +2,11 @@ import { DBReader, DBWriter, type ReadReport, rowsOf } from '@tidemark/sdk';
 import { Type } from 'apache-arrow';
 import type { ReadFlags } from '../flags.js';
 import { loadConf, openEndpoint } from '../input/endpoints.js';
+import { PIPE, standardOutput } from '../input/pipes.js';
 import { canReadWhole, readerOptions } from '../input/reader.js';
 import { cellText } from '../output/cells.js';
 import { counted, lossesOf, note, noteAll, print } from '../output/messages.js';
 import { layOutTable, widthOf } from '../output/table.js';
-import { StandardOutput } from '../pipes/stdout.js';
 import type { Session } from '../session.js';
 
 const MOST_NAMED = 12;
@@ -23,8 +23,8 @@ export async function show(session: Session, from: string, flags: ReadFlags): Pr
   const read = await readerOptions(source, flags);
   if (flags.json || read.schema === 'document') {
     const reader = new DBReader({ ...read, schema: canReadWhole(read) ? 'document' : read.schema });
-    const writer = new DBWriter({ connection: new StandardOutput(session), target: 'stdout' });
-    return noteReport(session, await writer.write(reader.read(), { signal }));
+    const writer = new DBWriter({ connection: standardOutput(), target: PIPE });
+    return noteReport(await writer.write(reader.read(), { signal }));
   }
 
   const stream = new DBReader(read).read({ signal });
@@ -38,7 +38,7 @@ export async function show(session: Session, from: string, flags: ReadFlags): Pr
   const { lines, hidden } = layOutTable(columns, widthOf(process.stdout));
   await print(lines.map((line) => `${line}\n`).join(''));
 
-  noteReport(session, stream.report);
+  noteReport(stream.report);
   const count = counted(rows.length, 'row');
   note(rows.length === flags.limit ? `The first ${count}; --limit shows more.` : `${count}.`);
   if (hidden.length > 0) {
@@ -49,12 +49,7 @@ export async function show(session: Session, from: string, flags: ReadFlags): Pr
 }
 
 function noteReport(
-  session: Session,
   report: Pick<ReadReport, 'rowsDropped' | 'valuesNulled'> & { notices: readonly string[] },
 ): void {
-  noteAll(
-    [...report.notices, ...lossesOf(report).map((loss) => `${loss}.`)].map((text) =>
-      session.withUsersNames(text),
-    ),
-  );
+  noteAll([...report.notices, ...lossesOf(report).map((loss) => `${loss}.`)]);
 }

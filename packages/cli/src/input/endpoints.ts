@@ -1,10 +1,9 @@
 import { type Connection, redact } from '@tidemark/sdk';
 import { note, warn } from '../output/messages.js';
-import { spoolStdin } from '../pipes/stdin.js';
-import { StandardOutput } from '../pipes/stdout.js';
 import type { Session } from '../session.js';
 import { usageError } from '../usage.js';
 import { completeMongoAddress, fromEnvironment, isMongoAddress } from './address.js';
+import { PIPE, standardInput, standardOutput } from './pipes.js';
 import {
   confSettings,
   flagSettings,
@@ -14,8 +13,6 @@ import {
   type Side,
   takeSetting,
 } from './settings.js';
-
-export const PIPE = '-';
 
 /** One end of a command: an open address and the options for it. */
 export interface Endpoint {
@@ -54,13 +51,11 @@ export async function openEndpoint(
   let address = fromEnvironment(typed);
   let clientFactory: string | undefined;
   if (address === PIPE) {
-    const format = takeSetting(settings, 'format');
-    if (side === 'write') {
-      const connection = session.container.adopt(new StandardOutput(session, format));
-      return { address, connection, source: 'stdout', options: Object.fromEntries(settings) };
-    }
-    address = await spoolStdin(session, format);
-  } else if (isMongoAddress(address)) {
+    const open = side === 'write' ? standardOutput : standardInput;
+    const connection = session.container.adopt(open(takeSetting(settings, 'format')));
+    return { address, connection, source: PIPE, options: Object.fromEntries(settings) };
+  }
+  if (isMongoAddress(address)) {
     settings = new Map([...confSettings(conf, side, settings), ...settings]);
     address = completeMongoAddress(address, settings, warn);
     clientFactory = takeSetting(settings, 'mongoclientfactory');

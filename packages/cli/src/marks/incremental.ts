@@ -1,6 +1,7 @@
 import { IncrementalBatchStrategy, IncrementalStrategy } from '@tidemark/sdk';
 import type { DBReaderOptions, HWMOptions, Mark, Strategy } from '@tidemark/sdk';
-import { type Endpoint, PIPE } from '../input/endpoints.js';
+import type { Endpoint } from '../input/endpoints.js';
+import { PIPE } from '../input/pipes.js';
 import type { Session } from '../session.js';
 import { usageError } from '../usage.js';
 import type { IncrementalFlags } from './flags.js';

@@ -3,6 +3,7 @@ import { resolve } from 'node:path';
 import type { HWMStore } from '@tidemark/sdk';
 import { completeMongoAddress, fromEnvironment, isMongoAddress } from '../input/address.js';
 import type { Endpoint } from '../input/endpoints.js';
+import { PIPE } from '../input/pipes.js';
 import type { Session } from '../session.js';
 import { DEFAULT_STATE, type StateFlags } from './flags.js';
 
@@ -16,7 +17,7 @@ export function openStore(session: Session, { state = DEFAULT_STATE }: StateFlag
 
 /** An address without what can change while the data stays the same: credentials and options. */
 function placeOf({ address }: Endpoint): string {
-  if (address === '-') return address;
+  if (address === PIPE) return address;
   if (!/^[a-z][a-z0-9+.-]+:/i.test(address)) return resolve(address);
   return address.replace(/\?.*/s, '').replace(/\/\/[^/]*@/, '//');
 }
@@ -40,5 +41,5 @@ export function markName(source: Endpoint, target: Endpoint, selection: unknown)
     return value instanceof Map ? [...value] : value;
   });
   const digest = createHash('sha256').update(identity).digest('hex').slice(0, 8);
-  return `${slug(source.source)}-to-${slug(target.source)}-${digest}`;
+  return `${slug(source.source)}-to-${target.address === PIPE ? 'stdout' : slug(target.source)}-${digest}`;
 }

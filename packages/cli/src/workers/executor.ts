@@ -1,7 +1,7 @@
 import { createRequire } from 'node:module';
 import type { Executor } from '@tidemark/sdk';
 import { fromEnvironment } from '../input/address.js';
-import { PIPE } from '../input/endpoints.js';
+import { PIPE } from '../input/pipes.js';
 import { note } from '../output/messages.js';
 import type { Session } from '../session.js';
 import { usageError } from '../usage.js';
@@ -21,10 +21,9 @@ export async function executorFor(
   from: string,
   { workers, queue, queueName }: ExecutorFlags,
 ): Promise<Executor | undefined> {
+  if (from === PIPE && (queue ?? workers) !== undefined)
+    throw usageError('Workers cannot read standard input. Name a file that they can see.');
   if (queue !== undefined) {
-    if (from === PIPE) {
-      throw usageError('Workers on a queue cannot read standard input. Name a file they can see.');
-    }
     const { BullMQExecutor } = await import('@tidemark/executor-bullmq');
     let told = false;
     return new BullMQExecutor({

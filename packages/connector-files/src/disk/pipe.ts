@@ -24,6 +24,15 @@ export async function orAborted<T>(work: Promise<T>, signal: AbortSignal | undef
   }
 }
 
+function copyFailed(error: unknown): never {
+  throw diskError(error, 'write', `a copy of the pipe in ${tmpdir()} (TMPDIR)`);
+}
+
+/** A private temporary file, for what goes through a pipe. */
+export function pipeCopy(): Promise<StagedFile> {
+  return StagedFile.create(tmpdir(), 0o600).catch(copyFailed);
+}
+
 /** Keeps what a pipe has given in a temporary file, so that it can be read again from the start. */
 export class Spool {
   readonly #chunks: AsyncIterator<Uint8Array | string>;
@@ -67,7 +76,7 @@ export class Spool {
   }
 
   #open(): Promise<StagedFile> {
-    return (this.#file ??= StagedFile.create(tmpdir(), 0o600));
+    return (this.#file ??= pipeCopy());
   }
 
   /** A failure is kept: bytes are lost with it, so no later read may succeed. */
@@ -77,9 +86,7 @@ export class Spool {
       if (next.done) this.#ended = true;
       else {
         const chunk = typeof next.value === 'string' ? Buffer.from(next.value) : next.value;
-        await (await this.#open()).write([chunk]).catch((error: unknown) => {
-          throw diskError(error, 'write', `a copy of the pipe in ${tmpdir()}`);
-        });
+        await (await this.#open()).write([chunk]).catch(copyFailed);
         this.#size += chunk.length;
       }
       this.#pulling = undefined;

@@ -71,6 +71,11 @@ export function holdsColumns(format: FileFormat): format is 'parquet' | 'arrow' 
   return format === 'parquet' || format === 'arrow' || format === 'arrows';
 }
 
+/** Whether a format is rows and nothing else, so that one output may follow another. */
+export function isSequence(format: FileFormat): boolean {
+  return /^(jsonl|bson)/.test(format);
+}
+
 /** The format of a pipe, by its first bytes. What has no signature is taken for JSON. */
 export function sniffFormat(head: Buffer): FileFormat {
   const start = head.toString('latin1', 0, 6);

@@ -1,15 +1,32 @@
+import type { Writable } from 'node:stream';
 import type { Writer, WriterRequest } from '@tidemark/sdk';
 import type { Location } from '../disk/location.js';
+import { pipeCopy, pipeOutput } from '../disk/pipe.js';
 import { sweepScratch } from '../disk/scratch.js';
 import { StagedFile } from '../disk/staged-file.js';
 import { FolderTarget } from '../folder/folder-target.js';
 import type { PartSchemas } from '../folder/part-schemas.js';
-import type { FileFormat } from '../formats/names.js';
+import { isSequence, type FileFormat } from '../formats/names.js';
 import { invalid, parseFormat, type FilesWriteOptions } from '../options.js';
 import { checkFormatOptions } from './encoding.js';
 import { fileTarget } from './file-target.js';
 import { readTicket } from './shared.js';
-import { PartWriter, TargetWriter } from './writers.js';
+import { HeldPipeWriter, PartWriter, PipeWriter, TargetWriter } from './writers.js';
+
+/** Starts a write to a stream. `preferred` is the connection's format. */
+export async function openPipeWriter(
+  stream: Writable,
+  request: WriterRequest,
+  preferred: FileFormat = 'jsonl',
+): Promise<Writer> {
+  const options = (request.options ?? {}) as FilesWriteOptions;
+  const { format = preferred } = options;
+  checkFormatOptions(format, options);
+  const pipe = pipeOutput(stream, request.signal);
+  return isSequence(format) || format === 'arrows'
+    ? new PipeWriter(request, format, pipe)
+    : new HeldPipeWriter(request, format, await pipeCopy(), pipe);
+}
 
 /** Starts a write to a file or a folder. `preferred` is the connection's format for folders. */
 export async function openWriter(

@@ -55,13 +55,41 @@ abstract class EncodingWriter implements Writer {
   }
 }
 
-/** Writes to a pipe, which cannot take anything back. */
+/** Writes rows to a pipe as they come. It cannot take anything back. */
 export class PipeWriter extends EncodingWriter {
-  readonly restartable = false;
+  get restartable(): boolean {
+    return this.rows === 0;
+  }
 
   protected async finish(): Promise<CommitReport> {
     await this.encoder.end();
     return {};
+  }
+}
+
+/** Finishes a file before any of it goes to the pipe, so that the write can start again. */
+export class HeldPipeWriter extends EncodingWriter {
+  readonly restartable = true;
+
+  constructor(
+    request: WriterRequest,
+    format: FileFormat,
+    private readonly file: StagedFile,
+    private readonly pipe: ByteOutput,
+  ) {
+    super(request, format, file);
+  }
+
+  protected async finish(): Promise<CommitReport> {
+    await this.encoder.end();
+    await joinBytes([this.file.path], this.pipe, this.request.signal);
+    await this.file.discard();
+    return {};
+  }
+
+  override async abort(): Promise<void> {
+    await super.abort();
+    await this.file.discard();
   }
 }
 
