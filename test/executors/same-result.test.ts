@@ -12,7 +12,7 @@ const { DBReader, DBWriter, MongoDB, Files, MemoryDB, transfer, from, col } = bu
 const { count, countDistinct, desc, max, mean, min, sum } = built;
 const { uri, db } = useDatabase();
 const mongo = new MongoDB({ uri });
-const { label, failing } = plugin('transforms').transforms;
+const { label, failing, exclaiming } = plugin('transforms').transforms;
 const ROWS = 600;
 
 const executors = {};
@@ -263,6 +263,25 @@ describe.each(['threads', 'queue'])('on %s', (kind) => {
     const { target } = writer.request;
     const ignoring = collection({ target, ifExists: 'ignore' });
     expect(await run({ reader: read(), writer: ignoring })).toMatchObject({ skipped: true });
+  });
+
+  it.each([
+    ['in partitions', (source) => read({ source })],
+    ['with a limit', (source) => read({ source, limit: ROWS })],
+    ['by a query', (source) => from(mongo, source, { options: SPLIT }).limit(ROWS)],
+  ])('transforms a collection in place once, read %s', async (_, readerOf) => {
+    const writer = collection();
+    const own = db.collection(writer.request.target);
+    const last = ROWS - 1;
+    await own.insertMany(
+      orders(ROWS).map(({ n }) => ({ _id: n, n, text: n < last ? 'a' : 'bad' })),
+    );
+    const job = { reader: readerOf(own.collectionName), writer, transform: exclaiming };
+    // What a partition writes before it fails, its next run would read.
+    await expect(run(job)).rejects.toThrow('A bad row.');
+    await own.updateOne({ _id: last }, { $set: { text: 'a' } });
+    expect(await run(job)).toMatchObject({ rowsWritten: ROWS });
+    expect(await own.distinct('text')).toEqual(['a!']);
   });
 
   describe('hooks', () => {

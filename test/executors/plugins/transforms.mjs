@@ -28,6 +28,12 @@ export default {
       if (batch.getChild('n').includes(333)) throw new Error('No 333.');
       return batch;
     },
+    /** Shows how often it has been applied to a row. */
+    exclaiming(batch) {
+      if (batch.getChild('text').includes('bad')) throw new Error('A bad row.');
+      const texts = batch.getChild('text');
+      return withText(batch.selectAt([0, 1]), 'text', (row) => `${texts.get(row)}!`);
+    },
     exiting: () => process.exit(3),
   },
 };

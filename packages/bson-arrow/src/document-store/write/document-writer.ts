@@ -69,12 +69,13 @@ class DocumentWriter implements Writer {
   }
 
   async share(): Promise<Json> {
-    const { staging, shortcuts, uniqueKey } = this.destination;
+    const { staging, shortcuts, uniqueKey, live } = this.destination;
     const ticket: Ticket = {
       version: TICKET_VERSION,
       staging: staging?.name,
       spool: (await this.openSpool()).name,
       direct: uniqueKey && !this.inserts && !this.parked,
+      live,
       shortcuts: { ...shortcuts },
     };
     return ticket;

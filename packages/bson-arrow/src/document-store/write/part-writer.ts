@@ -22,6 +22,8 @@ export type Ticket = {
   readonly spool: StagingName;
   /** Whether rows with a key may be written twice, or by two parts at once, without harm. */
   readonly direct: boolean;
+  /** The target's identity, where it shows rows as they are written. */
+  readonly live?: string;
   readonly shortcuts: { readonly insertFirst: boolean; readonly overlap: boolean };
 };
 
@@ -52,6 +54,7 @@ export class PartWriter implements Writer {
   private readonly encoder: BatchEncoder;
   private readonly loader: Loader;
   private readonly spool: SpoolWriter;
+  private readsTarget = false;
 
   constructor(
     private readonly backend: DocumentBackend,
@@ -74,6 +77,11 @@ export class PartWriter implements Writer {
     return this.tally.visibleRows;
   }
 
+  /** The coordinator does not learn the origins of a read that stays in one piece. */
+  begin(origins: ReadonlySet<string>): void {
+    this.readsTarget = this.ticket.live !== undefined && origins.has(this.ticket.live);
+  }
+
   async write(batch: RecordBatch): Promise<void> {
     const documents = this.encoder.encode(batch);
     await this.stagings[0]!.checkIntact();
@@ -82,6 +90,7 @@ export class PartWriter implements Writer {
     }
     const direct =
       this.ticket.direct &&
+      !this.readsTarget &&
       // Later rows must not overtake spooled ones.
       this.spool.receipt.pieces === 0 &&
       (this.settings.keyFields !== undefined ||
