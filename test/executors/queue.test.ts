@@ -121,6 +121,18 @@ it.each([
   expect(everythingStored() + inspect(error)).not.toMatch(/s3cret/);
 });
 
+it('cuts a small collection into a partition for each connected worker', async () => {
+  const lines = [];
+  const log = (line) => lines.push(line.replace(/^.*?_/, ''));
+  await Promise.all([1, 2].map(() => startWorker('pair', { log })));
+  await transfer({
+    reader: new DBReader({ connection: mongo, source: 'orders' }),
+    writer: new DBWriter({ connection: mongo, target: 'pair' }),
+    executor: new BullMQExecutor({ url: redis.url, name: 'pair' }),
+  });
+  expect(lines.sort()).toEqual(['0: 45 rows', '1: 45 rows']);
+});
+
 it('refuses a job of a newer format', async () => {
   const running = copy('newer');
   running.catch(() => undefined);

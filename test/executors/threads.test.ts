@@ -31,6 +31,38 @@ it('works on its threads at the same time, and outlives one that exits', async (
   expect(await db.collection('signed').distinct('by')).toEqual([thread, thread]);
 });
 
+it.each(['a collection', 'an Arrow file'])(
+  'gives each thread a share of %s, however small',
+  async (kind) => {
+    vi.stubEnv('MEETING', tempFolder());
+    const plugins = ['tidemark/mongodb', 'tidemark/files', pluginPath('transforms')];
+    await using executor = new ThreadExecutor({ workers: 2, plugins });
+    const file = { connection: new built.Files({ root: tempFolder() }), source: 'o.arrow' };
+    await new DBWriter({ connection: file.connection, target: file.source }).write(reader.read());
+    const small = new DBReader(
+      kind === 'a collection' ? { connection: mongo, source: 'orders' } : file,
+    );
+    const writer = new DBWriter({ connection: mongo, target: 'shared', ifExists: 'replace' });
+    const result = await built.transfer({ reader: small, writer, executor, transform: meeting });
+    expect(result).toMatchObject({ rowsWritten: 600, notices: [] });
+    expect(await db.collection('shared').distinct('by')).toHaveLength(2);
+  },
+);
+
+it('keeps to a given size, and says what is left without effect', async () => {
+  await using executor = new ThreadExecutor({ workers: 2, plugins: ['tidemark/mongodb'] });
+  const writer = new DBWriter({ connection: mongo, target: 'idle', ifExists: 'replace' });
+  const idle = expect.stringContaining('1 of the 2 workers');
+  for (const [more, notice] of [
+    [{ options: { partitionerOptions: { size: 64 } } }, idle],
+    [{ limit: 5 }, idle],
+    [{ options: { concurrency: 3 } }, expect.stringContaining('concurrency has no effect')],
+  ]) {
+    const reader = new DBReader({ connection: mongo, source: 'orders', ...more });
+    expect((await built.transfer({ reader, writer, executor })).notices).toEqual([notice]);
+  }
+});
+
 it("transfers a batch's buffer, and reads no further until it is taken", async () => {
   const { work } = await import('../../packages/executor-threads/src/thread-worker.js');
   const { port1, port2: port } = new MessageChannel();

@@ -97,7 +97,9 @@ export class Files extends Connection {
     return {
       partitions: async (request, context) => {
         try {
-          return source === PIPE ? [{}] : await partitionsOf(await this.find(request, context));
+          return source === PIPE
+            ? [{}]
+            : await partitionsOf(await this.find(request, context), context.workers);
         } catch (error) {
           throw diskError(error, 'read', source);
         }

@@ -46,13 +46,15 @@ export class BullMQExecutor implements Executor {
       within: (call, signal) => this.within(redis, call, signal),
     };
     try {
+      // Some hosted servers do not list their clients.
+      const counted = queue.getWorkersCount().catch(() => undefined);
+      const workers = await link.within(counted, job.signal);
       return await distribute(job, {
         plugins,
+        workers: workers || undefined,
         async run(tasks, listener) {
           const safe = tasks.map(withholdSecrets);
-          // Some hosted servers do not list their clients.
-          const workers = onNoWorkers && queue.getWorkersCount().catch(() => undefined);
-          if (workers && (await link.within(workers, listener.signal)) === 0) onNoWorkers();
+          if (workers === 0) onNoWorkers?.();
           return new Flow(link, listener).run(safe, attempts);
         },
       });

@@ -48,6 +48,7 @@ export class ThreadExecutor implements Executor, AsyncDisposable {
     this.modules = await Promise.all(this.specifiers.map((each) => locate(each, this.folder)));
     return distribute(job, {
       plugins: await loadPlugins(this.modules),
+      workers: this.workers,
       run: (tasks, listener) => this.runAll(tasks, listener),
     });
   }

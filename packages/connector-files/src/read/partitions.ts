@@ -16,14 +16,15 @@ export interface Piece {
   readonly of?: number;
 }
 
-export async function partitionsOf({ format, files }: Source): Promise<Partition[]> {
+export async function partitionsOf({ format, files }: Source, workers = 1): Promise<Partition[]> {
   if (!holdsColumns(format)) return files.map(({ fileName }) => ({ file: fileName }));
-  const least = format === 'parquet' ? 0 : ARROW_PARTITION_BYTES;
   const partitions: Partition[] = [];
   for (const file of files) {
     const opened = await TABLE_FORMATS[format].open(file);
     await opened.close();
     const { length } = opened.pieces;
+    const share = opened.pieces.reduce((sum, size) => sum + size, 0) / workers;
+    const least = format === 'parquet' ? 0 : Math.min(ARROW_PARTITION_BYTES, share);
     let [from, bytes] = [0, 0];
     for (const [at, size] of opened.pieces.entries()) {
       if ((bytes += size) < least && at < length - 1) continue;

@@ -145,7 +145,7 @@ async function writeThere(
  * them. A job whose connections, hooks or transform cannot travel is refused.
  */
 export async function distribute(job: Job, workforce: Workforce): Promise<WriteResult> {
-  const plan = await planRead(job, workforce.plugins);
+  const plan = await planRead(job, workforce);
   const { connection, request } = job.target;
   const shared = connection.capabilities.write?.shared && connection.address(request.target);
   if (plan.merge || !shared) return writeHere(job, workforce, plan);

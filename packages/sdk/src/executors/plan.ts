@@ -15,7 +15,7 @@ import { newContext } from '../stream/restart.js';
 import { pluginHooks } from './hooked.js';
 import { schemaToText } from './ipc.js';
 import { pack } from './packing.js';
-import { TASK_VERSION, type Endpoint, type Task } from './task.js';
+import { TASK_VERSION, type Endpoint, type Task, type Workforce } from './task.js';
 
 function cannotTravel(what: string, advice: string): TidemarkError {
   return new TidemarkError('UNSUPPORTED', `${what} cannot travel to a worker. ${advice}`);
@@ -84,7 +84,7 @@ function divisibleRead(connection: Connection, request: ReadRequest): ReadReques
 }
 
 /** Plans a job's read, and refuses whatever in it cannot travel. */
-export async function planRead(job: Job, plugins: readonly Plugin[]): Promise<ReadPlan> {
+export async function planRead(job: Job, { plugins, workers = 1 }: Workforce): Promise<ReadPlan> {
   const { connection, request } = job.source;
   const whole = {
     version: TASK_VERSION,
@@ -96,7 +96,23 @@ export async function planRead(job: Job, plugins: readonly Plugin[]): Promise<Re
     divisible && request.query
       ? await splitQuery(connection, request, newContext(job.signal))
       : { partial: request };
-  if (!divisible || !split) return { tasks: async ({ scanAll }) => [{ ...whole, scanAll }] };
+  function noteIdle({ report }: ReadContext, partitions: number): void {
+    if (request.options?.concurrency !== undefined && divisible && split) {
+      report.notices.push('The option concurrency has no effect on workers.');
+    }
+    // A strategy's window is often small or empty.
+    if (partitions === 1 && workers > 1 && !request.range) {
+      report.notices.push(`The read was one partition, so it used 1 of the ${workers} workers.`);
+    }
+  }
+  if (!divisible || !split) {
+    return {
+      async tasks(context) {
+        noteIdle(context, 1);
+        return [{ ...whole, scanAll: context.scanAll }];
+      },
+    };
+  }
 
   const { partial, merge } = split;
   const source = sourceEndpoint(connection, partial);
@@ -106,7 +122,8 @@ export async function planRead(job: Job, plugins: readonly Plugin[]): Promise<Re
     async tasks(context) {
       const { scanAll } = context;
       const rows = divisible.query ? separate(divisible).rows : divisible;
-      const partitions = await connection.partitions(rows, context);
+      const partitions = await connection.partitions(rows, { ...context, workers });
+      noteIdle(context, partitions.length);
       if (partitions.length === 0) return [{ ...common, scanAll }];
       const schema = schemaToText(await resolveSourceSchema(connection, divisible, context));
       return partitions.map((partition) => ({ ...common, scanAll, partition, schema }));

@@ -59,6 +59,8 @@ export interface TaskListener {
 export interface Workforce {
   /** The plugins that the workers have, in which a job's transform is looked up. */
   readonly plugins: readonly Plugin[];
+  /** How many there are, if that is known. A small source is then cut finer, to occupy them all. */
+  readonly workers?: number;
   /** Has each task run by `runTask`. After a failure it may give that outcome alone. */
   run(tasks: readonly Task[], listener: TaskListener): Promise<readonly TaskOutcome[]>;
 }

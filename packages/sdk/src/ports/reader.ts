@@ -58,6 +58,8 @@ export interface ReadContext {
   readonly report: ReadReport;
   /** Before its first batch, a reader may add a unique name for each thing that it depends on. */
   readonly origins: Set<string>;
+  /** For a partitioner: how many workers will share the partitions, where an executor knows. */
+  readonly workers?: number;
 }
 
 /** Reads one source. The core asks for a new reader for each attempt at a read. */

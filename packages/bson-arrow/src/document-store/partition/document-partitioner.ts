@@ -28,7 +28,8 @@ export class DocumentPartitioner implements Partitioner {
     }
     const fields = settings.fields ?? ['_id'];
     const survey = new KeySurvey(this.backend, request, fields, context);
-    return rangesBetween(fields, await findBounds(partitioner as PartitionerName, request, survey));
+    const bounds = await findBounds(partitioner as PartitionerName, request, survey, context);
+    return rangesBetween(fields, bounds);
   }
 
   /** One partition for each chunk. Undefined, with a notice, where chunks are no key ranges. */
@@ -64,19 +65,24 @@ async function findBounds(
   partitioner: PartitionerName,
   { options }: DocumentRequest,
   survey: KeySurvey,
+  { workers = 1 }: ReadContext,
 ): Promise<Bound[]> {
-  const { size = 64, maxPartitions = 64, samplesPerPartition } = options.partitionerOptions ?? {};
+  const { size, maxPartitions = 64, samplesPerPartition } = options.partitionerOptions ?? {};
   const { count, averageSize } = await survey.measure();
+  const bySize = Math.max(1, Math.floor(((size ?? 64) * BYTES_PER_MB) / averageSize));
+  const byWorkers = size === undefined ? Math.ceil(count / workers) : Infinity;
   const documentsEach =
     partitioner === 'paginateIntoPartitions'
       ? Math.ceil(count / maxPartitions)
-      : Math.max(1, Math.floor((size * BYTES_PER_MB) / averageSize));
+      : Math.min(bySize, byWorkers);
   if (count <= documentsEach || count === 0) return [];
   if (partitioner === 'paginateBySize') return survey.exactBounds(documentsEach);
   if (partitioner === 'paginateIntoPartitions') {
     return (await survey.exactBounds(documentsEach)).slice(0, maxPartitions - 1);
   }
-  const step = samplesPerPartition ?? (partitioner === 'autoBucket' ? 100 : 10);
+  // With one partition for each worker, the largest sets the pace, so they should be even.
+  const step =
+    samplesPerPartition ?? (partitioner === 'autoBucket' || byWorkers < bySize ? 100 : 10);
   const wanted =
     partitioner === 'autoBucket'
       ? Math.ceil(count / documentsEach) * step
