@@ -1,5 +1,5 @@
 import fc from 'fast-check';
-import { IncrementalBatchStrategy, IncrementalStrategy, setMark } from 'tidemark';
+import { col, IncrementalBatchStrategy, IncrementalStrategy, setMark } from 'tidemark';
 import { SnapshotBatchStrategy, SnapshotStrategy, type HWMOptions } from 'tidemark';
 import { MemoryHWMStore } from 'tidemark/memory';
 import { beforeEach, describe, expect, test } from 'vitest';
@@ -198,6 +198,38 @@ describe.each(kinds)('on %s', (_kind, newSource) => {
       await source.add(...numbered(1));
       await setMark(store, 'job', { value: new Date(0), source: source.name, field: 'n' });
       await expect(run()).rejects.toThrow(/of type date, but "n" holds values of type integer/);
+    });
+  });
+
+  describe('with an expression as where', () => {
+    const ofA = (more = {}) => source.reader({ where: col('device').eq('a'), ...more });
+    const row = (_id: number, device: string, n: number | null) => ({ _id, device, n });
+
+    test.each([{}, { columns: ['_id'] }])('the mark follows only its rows (%j)', async (more) => {
+      await source.add(row(1, 'a', 1), row(2, 'b', 50));
+      expect([await run(ofA(more)), await stored()]).toEqual([[1], '1']);
+      expect([await run(ofA(more)), await stored()]).toEqual([[], '1']);
+      await source.add(row(3, 'a', 2), row(4, 'a', 1), row(5, 'b', 1));
+      expect([await run(ofA(more)), await stored()]).toEqual([[3, 4], '2']);
+      await source.add({ _id: 6, n: 3 });
+      expect([await run(ofA(more)), await stored()]).toEqual([[], '2']);
+    });
+
+    test('a window of other rows does not stall a loop that asks hasData', async () => {
+      await source.add(row(1, 'a', 0), row(2, 'b', 15), row(3, 'b', 20), row(4, 'a', 35));
+      const ids: number[] = [];
+      await new IncrementalBatchStrategy({ store, step: 10 }).run(ofA(), async (window) => {
+        if (await window.hasData()) ids.push(...(await idsOf(window)));
+      });
+      expect([ids, await stored()]).toEqual([[1, 4], '35']);
+    });
+
+    test("missing: 'fail' minds only its rows", async () => {
+      const reader = ofA({ hwm: { name: 'job', field: 'n', missing: 'fail' } });
+      await source.add(row(1, 'a', 1), row(2, 'b', null));
+      expect(await run(reader)).toEqual([1]);
+      await source.add(row(3, 'a', null));
+      await expect(run(reader)).rejects.toMatchObject({ code: 'INVALID_MARK' });
     });
   });
 

@@ -58,7 +58,7 @@ export class IncrementalRun<T> {
       } finally {
         delivered = delivery.close();
       }
-      if (!delivered && (range.ties?.length || (await survey.probe.hasRows(range)))) {
+      if (!delivered && (await survey.probe.hasRows(range))) {
         notices.push(
           `The mark ${JSON.stringify(this.hwm.name)} stays where it was, because a window was not read to its end, or its write did not commit.`,
         );

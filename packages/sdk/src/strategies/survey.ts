@@ -2,9 +2,11 @@ import { TidemarkError } from '../errors.js';
 import type { DBReader } from '../jobs/db-reader.js';
 import type { Distance } from '../marks/distance.js';
 import type { HWMOptions } from '../marks/hwm-options.js';
-import { invalidMark } from '../marks/point.js';
+import { invalidMark, pointOf } from '../marks/point.js';
 import type { MarkBounds, MarkInterval } from '../marks/range.js';
+import { FilteredProbe } from '../marks/reading/filtered-probe.js';
 import { MarkProbe } from '../marks/reading/mark-probe.js';
+import { compareWithin } from '../marks/reading/row-filter.js';
 import { checkOptions, invalidOption } from '../options.js';
 import type { Abortable } from '../ports/connection.js';
 import { checkReadRequest } from '../reading/check-request.js';
@@ -44,7 +46,9 @@ export class Survey {
     const { field } = hwm;
     // A hook may change the source or the filter, and the marks must be those of the rows read.
     const hooked = checkReadRequest(connection, requestAfterHooks(connection, request) ?? request);
-    const probe = new MarkProbe(connection, pushedRequest(connection, hooked), field, signal);
+    const probe = hooked.filter
+      ? new FilteredProbe(connection, hooked, field, signal)
+      : new MarkProbe(connection, pushedRequest(connection, hooked), field, signal);
     const bounds = await probe.bounds({ field, interval: {} });
     if (!bounds) await probe.check({ field });
     return new Survey(probe, hwm, bounds);
@@ -75,6 +79,12 @@ export class Survey {
     let { bounds } = this;
     if (bounds) step?.check(bounds.min);
     if (bounds && (within.lower || within.upper)) bounds = await this.probe.bounds(range);
+    if (bounds && this.probe instanceof FilteredProbe) {
+      const like = pointOf(bounds.max);
+      bounds = await this.probe.passingBounds(range);
+      // A schema can give the column another type than the source has.
+      if (bounds) compareWithin(range.field, like, pointOf(bounds.max));
+    }
     if (!bounds) return yield undefined;
     await this.probe.check(range);
     yield* intervalsOf(this.probe, within.lower, bounds, step);

@@ -18,7 +18,7 @@ export class MarkProbe {
 
   /** `request` is in the form that the connector's reader is given. */
   constructor(
-    private readonly connection: Connection,
+    protected readonly connection: Connection,
     request: ReadRequest,
     readonly field: string,
     private readonly signal?: AbortSignal,
@@ -31,7 +31,7 @@ export class MarkProbe {
   /** The least and greatest mark in a range. With `ends: 'min'`, `max` may be any of them. */
   async bounds(range: MarkRange, ends: 'both' | 'min' = 'both'): Promise<MarkBounds | undefined> {
     const found = await this.attempt(async (reader, context) => {
-      if (!this.native) return this.scanBounds(reader, range, context);
+      if (!this.native) return this.boundsIn(this.scan(reader, range, context), range);
       if (reader.markBounds) return reader.markBounds({ ...this.request, range }, context, ends);
       const { name } = this.connection.constructor;
       const message = `${name} declares markBounds, but its reader has no such method.`;
@@ -50,7 +50,8 @@ export class MarkProbe {
     });
   }
 
-  hasRows(range: MarkRange): Promise<boolean> {
+  async hasRows(range: MarkRange): Promise<boolean> {
+    if (range.ties?.length) return true;
     return this.attempt(async (reader, context) => {
       for await (const keys of this.keys(reader, range, context, 1)) if (keys.length) return true;
       return false;
@@ -63,7 +64,9 @@ export class MarkProbe {
     return this.attempt((reader, context) => Ties.collect(this.keys(reader, range, context)));
   }
 
-  private async attempt<T>(ask: (reader: Reader, context: ReadContext) => Promise<T>): Promise<T> {
+  protected async attempt<T>(
+    ask: (reader: Reader, context: ReadContext) => Promise<T>,
+  ): Promise<T> {
     const attempts = new Attempts(this.signal);
     for (;;) {
       try {
@@ -79,13 +82,15 @@ export class MarkProbe {
     reader: Reader,
     range: MarkRange,
     context: ReadContext,
-  ): AsyncGenerator<[BatchMarks, RecordBatch]> {
+  ): AsyncGenerator<RecordBatch> {
     const request = this.native ? { ...this.request, range } : this.request;
     const schema = await reader.schema(request, context);
-    for await (const batch of reader.read(request, schema, context)) {
-      throwIfAborted(this.signal);
-      yield [marksOf(batch, this.field, this.connection.documentMarks), batch];
-    }
+    yield* reader.read(request, schema, context);
+  }
+
+  private marksOf(batch: RecordBatch): BatchMarks {
+    throwIfAborted(this.signal);
+    return marksOf(batch, this.field, this.connection.documentMarks);
   }
 
   private async *keys(
@@ -98,15 +103,15 @@ export class MarkProbe {
       return yield* reader.ties.keys({ ...this.request, range, limit }, context);
     }
     const inRange = rangeTest(range);
-    for await (const [marks] of this.scan(reader, range, context)) {
+    for await (const batch of this.scan(reader, range, context)) {
+      const marks = this.marksOf(batch);
       yield marks.points.flatMap((point, row) => (inRange(point) ? [marks.keyAt(row)] : []));
     }
   }
 
-  private async scanBounds(
-    reader: Reader,
+  protected async boundsIn(
+    batches: AsyncIterable<RecordBatch>,
     range: MarkRange,
-    context: ReadContext,
   ): Promise<MarkBounds | undefined> {
     const { field } = this;
     const inRange = rangeTest(range);
@@ -114,7 +119,8 @@ export class MarkProbe {
     let max: Point | undefined;
     let exists = false;
     let filled: RecordBatch | undefined;
-    for await (const [{ points }, batch] of this.scan(reader, range, context)) {
+    for await (const batch of batches) {
+      const { points } = this.marksOf(batch);
       if (points.length > 0) filled = batch;
       for (const point of points) {
         exists ||= point !== undefined;

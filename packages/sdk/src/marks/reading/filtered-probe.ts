@@ -1,0 +1,36 @@
+import type { RecordBatch } from 'apache-arrow';
+import type { Connection } from '../../ports/connection.js';
+import type { ReadContext, ReadRequest } from '../../ports/reader.js';
+import { pushedRequest, readSource } from '../../reading/read-source.js';
+import type { MarkBounds, MarkRange } from '../range.js';
+import { MarkProbe } from './mark-probe.js';
+
+/** The probe of a request with a portable filter, which only the core applies in full. */
+export class FilteredProbe extends MarkProbe {
+  constructor(
+    connection: Connection,
+    private readonly whole: ReadRequest,
+    field: string,
+    signal?: AbortSignal,
+  ) {
+    super(connection, pushedRequest(connection, whole), field, signal);
+  }
+
+  /** The bounds of the rows that pass. The mark must not follow rows that the job never reads. */
+  passingBounds(range: MarkRange): Promise<MarkBounds | undefined> {
+    return this.attempt((_, context) => this.boundsIn(this.passing(range, context), range));
+  }
+
+  override hasRows(range: MarkRange): Promise<boolean> {
+    return this.attempt(async (_, context) => {
+      for await (const batch of this.passing(range, context)) if (batch.numRows > 0) return true;
+      return false;
+    });
+  }
+
+  private passing(range: MarkRange, context: ReadContext): AsyncIterable<RecordBatch> {
+    const columns = this.whole.schema === undefined ? [this.field] : undefined;
+    const options = { ...this.whole.options, partitioner: undefined };
+    return readSource(this.connection, { ...this.whole, columns, options, range }, context);
+  }
+}
