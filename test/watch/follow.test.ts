@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import { ObjectId } from 'mongodb';
-import { DBReader, DBWriter, maskColumns, useHooks } from 'tidemark';
+import { col, DBReader, DBWriter, maskColumns, useHooks } from 'tidemark';
 import { Files } from 'tidemark/files';
 import { hook } from 'tidemark/hooks';
 import { follow } from 'tidemark/mongodb';
@@ -10,7 +10,7 @@ import { python } from '../support/python.js';
 import { tempFolder } from '../support/temp.js';
 import { brief, inMemory, newCheckpoint, replay, useWatchedStores } from './support.js';
 
-const { stores } = useWatchedStores();
+const { stores, real } = useWatchedStores();
 
 /** Follows `c`, runs `act` after the snapshot, and stops after `count` changes. */
 async function followed(db, { read = {}, write = {}, options = {}, checkpoint }, count, act) {
@@ -128,6 +128,13 @@ describe.each(stores)('follow on %s', (_, open) => {
     await expect(followed(db, logIn(), 0)).rejects.toMatchObject({ code: 'UNSUPPORTED' });
   });
 
+  it('mirrors through a pipeline a document that lacks one of the columns', async () => {
+    const { db } = await filled();
+    const read = { pipeline: [{ $set: { seen: true } }], columns: ['_id', 'n', 'seen'] };
+    await followed(db, { read }, 1, () => db.insert('c', [{ _id: 3 }]));
+    expect((await db.documents('copy')).at(-1)).toEqual({ _id: 3, n: null, seen: true });
+  });
+
   it('deletes by an _id of any type', async () => {
     const db = open();
     const ids = [new ObjectId(), '$x', { b: 1, a: 2 }, new Date(5), 2n ** 60n, 1.5, null];
@@ -227,7 +234,7 @@ print(json.dumps(rows, default=str))`,
       onSnapshotProgress: () => stop.abort(),
     });
     await expect(stopped).rejects.toMatchObject({ code: 'ABORTED' });
-    expect((await checkpoint.store.get('job')).state).toEqual({ starting: true });
+    expect((await checkpoint.store.get('job')).state.starting).toBe(true);
     await followed(db, { write: log.write, checkpoint }, 0);
     expect((await log.rows()).map(brief)).toEqual(['snapshot 0', 'snapshot 1', 'snapshot 2']);
   });
@@ -251,9 +258,30 @@ print(json.dumps(rows, default=str))`,
   });
 });
 
+it('refuses the checkpoint of a collection of the same name in another database', async () => {
+  const [db, other, checkpoint] = [real(), real(), newCheckpoint()];
+  for (const each of [db, other]) await each.insert('c', [{ _id: 0 }]);
+  await followed(db, { checkpoint }, 0);
+  await expect(followed(other, { checkpoint }, 0)).rejects.toThrow(/in another database/);
+  expect((await followed(db, { checkpoint }, 0)).snapshotRows).toBeUndefined();
+});
+
+it('mirrors a document whose _id has a key that the driver reserves', async () => {
+  const db = real();
+  await db.insert('c', [{ _id: 0 }]);
+  const insert = () => db.insert('c', [{ _id: new Map([['_bsontype', 'x']]) }]);
+  await followed(db, { read: { schema: 'document' } }, 1, insert);
+  expect(await db.documents('copy')).toEqual([{ _id: 0 }, { _id: { _bsontype: 'x' } }]);
+});
+
 it.each([
   [{ read: { limit: 1 } }, /no limit/],
   [{ read: { source: '*' } }, /one collection/],
+  [{ read: { where: col('n').gt(0) } }, /not an expression/],
+  [{ file: 'log', read: { where: col('n').gt(0) } }, /takes no where/],
+  [{ write: { target: 'c' } }, /the collection that it follows/],
+  [{ write: { ifExists: 'replace' }, options: { startAt: 0 } }, /would have no effect/],
+  [{ checkpoint: { ...newCheckpoint(), leaseMs: 2 ** 53 - 1 } }, /a day/],
   [{ read: { columns: ['n'] } }, /_id must be among/],
   [{ read: { options: { pipeline: [{ $group: { _id: '$n' } }] } } }, /leave _id alone/],
   [{ read: { options: { pipeline: [{ $set: { _id: '$n' } }] } } }, /leave _id alone/],

@@ -59,6 +59,8 @@ function documentOf(operand: Operand): unknown {
     }
     members.set(key, valueOf(value));
   }
+  // The driver takes an object with this key for one of its own classes.
+  if (members.has('_bsontype')) return members;
   const object = Object.fromEntries(members);
   const order = Object.keys(object);
   return [...members.keys()].every((key, index) => key === order[index]) ? object : members;

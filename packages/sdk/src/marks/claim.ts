@@ -1,5 +1,6 @@
 import { randomBytes, randomUUID } from 'node:crypto';
 import { TidemarkError } from '../errors.js';
+import { checkCount, invalidOption } from '../options.js';
 import type { HWMStore } from '../ports/hwm-store.js';
 import { leaseFor, throwIfHeld } from './holder.js';
 import type { HWM, Mark } from './record.js';
@@ -23,6 +24,15 @@ export interface ClaimOptions {
 }
 
 const DEFAULT_LEASE_MS = 15_000;
+const LONGEST_LEASE_MS = 86_400_000;
+
+export function checkLease(name: string, leaseMs: number | undefined): void {
+  checkCount(name, leaseMs, 100);
+  if (leaseMs === undefined || leaseMs <= LONGEST_LEASE_MS) return;
+  throw invalidOption(
+    `${name} must be ${LONGEST_LEASE_MS} (a day) or less. A run renews its lease, however long it takes.`,
+  );
+}
 
 /** Epoch seconds, a counter and random digits, so that keys sort in the order of their commits. */
 function keyAfter(previous: string | undefined): string {

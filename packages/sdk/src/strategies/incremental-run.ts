@@ -4,12 +4,13 @@ import type { Claim } from '../marks/claim.js';
 import type { Distance } from '../marks/distance.js';
 import type { HWMOptions } from '../marks/hwm-options.js';
 import { toMark, type MarkInput } from '../marks/mark-input.js';
+import { placeOf } from '../marks/place.js';
 import { compareMarks, familyOf } from '../marks/point.js';
 import type { MarkInterval, MarkRange, TiedRows } from '../marks/range.js';
 import type { MarkProbe } from '../marks/reading/mark-probe.js';
 import type { Mark } from '../marks/record.js';
 import { invalidOption } from '../options.js';
-import { placeOf, toPosition, toProgress, type Progress } from './progress.js';
+import { toPosition, toProgress, type Progress } from './progress.js';
 import { Survey } from './survey.js';
 import { WindowDelivery } from './window-delivery.js';
 import { StrategyWindow, type StrategyResult, type WindowHandler } from './window.js';
@@ -34,7 +35,7 @@ export class IncrementalRun<T> {
     private readonly settings: RunSettings,
   ) {
     const { position } = claim;
-    this.place = placeOf(reader);
+    this.place = placeOf(reader.connection, reader.request.source);
     this.progress = position
       ? toProgress(hwm.name, position, this.place)
       : { mark: null, fresh: true };

@@ -1,10 +1,10 @@
 import { isTidemarkError } from '../errors.js';
 import type { DBReader } from '../jobs/db-reader.js';
 import type { Strategy } from '../jobs/strategy.js';
-import { claim } from '../marks/claim.js';
+import { checkLease, claim } from '../marks/claim.js';
 import { Distance, type DistanceInput } from '../marks/distance.js';
 import type { MarkInput } from '../marks/mark-input.js';
-import { checkCount, checkOptions, invalidOption } from '../options.js';
+import { checkOptions, invalidOption } from '../options.js';
 import type { Abortable } from '../ports/connection.js';
 import type { HWMStore } from '../ports/hwm-store.js';
 import { anySignal } from '../stream/batch-stream.js';
@@ -41,7 +41,7 @@ abstract class MarkKeepingStrategy implements Strategy {
     if (typeof store?.get !== 'function' || typeof store.set !== 'function') {
       throw invalidOption(`${title} needs a store, such as new FileHWMStore({ path }).`);
     }
-    checkCount('leaseMs', leaseMs, 100);
+    checkLease('leaseMs', leaseMs);
     this.settings = {
       ...settings,
       offset: offset === undefined ? undefined : new Distance('offset', offset),

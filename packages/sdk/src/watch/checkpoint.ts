@@ -1,6 +1,7 @@
 import { TidemarkError } from '../errors.js';
-import { claim, type Claim } from '../marks/claim.js';
-import { checkCount, checkName, checkOptions, invalidOption } from '../options.js';
+import { checkLease, claim, type Claim, type Position } from '../marks/claim.js';
+import { checkPlace } from '../marks/place.js';
+import { checkName, checkOptions, invalidOption } from '../options.js';
 import type { HWMStore } from '../ports/hwm-store.js';
 import { newCommitKey } from '../stream/delivery.js';
 
@@ -20,7 +21,7 @@ const QUIET_SAVE_MS = 1000;
 export function checkCheckpoint(options: CheckpointOptions): void {
   checkOptions('checkpoint', options, ['store', 'name', 'leaseMs']);
   checkName('checkpoint.name', options.name);
-  checkCount('checkpoint.leaseMs', options.leaseMs);
+  checkLease('checkpoint.leaseMs', options.leaseMs);
   if (typeof options.store?.history !== 'function') {
     throw invalidOption('checkpoint needs a store, such as new FileHWMStore({ path }).');
   }
@@ -31,22 +32,33 @@ export class Checkpoint {
   private unsavedKey = newCommitKey();
   private passedAt = -Infinity;
 
-  private constructor(private readonly held?: Claim) {}
+  private constructor(
+    private readonly held?: Claim,
+    private readonly place?: string,
+  ) {}
 
   static async take(
     options: CheckpointOptions | undefined,
     source: string,
+    place: string | undefined,
     signal?: AbortSignal,
   ): Promise<Checkpoint> {
     if (!options) return new Checkpoint();
     const { store, name, leaseMs } = options;
     const held = await claim(store, name, { source, field: FIELD }, { leaseMs, signal });
-    if ((held.position?.mark?.type ?? 'resumeToken') === 'resumeToken') return new Checkpoint(held);
-    await held.release();
-    throw new TidemarkError(
-      'MARK_CONFLICT',
-      `The mark ${JSON.stringify(name)} is not the position of a change stream. Give this job another name, or reset the mark.`,
-    );
+    try {
+      // The server takes a token on any collection, so only this tells the databases apart.
+      checkPlace(name, held.position, place);
+      const type = held.position?.mark?.type ?? 'resumeToken';
+      if (type === 'resumeToken') return new Checkpoint(held, place);
+      throw new TidemarkError(
+        'MARK_CONFLICT',
+        `The mark ${JSON.stringify(name)} is not the position of a change stream. Give this job another name, or reset the mark.`,
+      );
+    } catch (error) {
+      await held.release();
+      throw error;
+    }
   }
 
   get isStored(): boolean {
@@ -77,10 +89,7 @@ export class Checkpoint {
 
   /** Saves where a fresh stream begins, so that a run that dies in its start begins there again. */
   async begin(value: string): Promise<void> {
-    await this.held?.advance(
-      { mark: { type: 'resumeToken', value }, state: { starting: true } },
-      { keepKey: true },
-    );
+    await this.held?.advance(this.positionAt(value, true), { keepKey: true });
   }
 
   /** Moves past changes that have been committed, and takes a new key. */
@@ -91,17 +100,21 @@ export class Checkpoint {
       Math.floor(Date.now() / 1000) * 0x10000,
     );
     this.unsavedKey = order.toString(16).padStart(12, '0') + newCommitKey().slice(12);
-    await this.held?.advance({ mark: { type: 'resumeToken', value } });
+    await this.held?.advance(this.positionAt(value));
   }
 
   /** Moves past a time with no changes. The key stays: a dead run may have committed under it. */
   async pass(value: string): Promise<void> {
     if (value === this.position || performance.now() - this.passedAt < QUIET_SAVE_MS) return;
     this.passedAt = performance.now();
-    await this.held?.advance({ mark: { type: 'resumeToken', value } }, { keepKey: true });
+    await this.held?.advance(this.positionAt(value), { keepKey: true });
   }
 
   async release(): Promise<void> {
     await this.held?.release();
+  }
+
+  private positionAt(value: string, starting?: true): Position {
+    return { mark: { type: 'resumeToken', value }, state: { place: this.place, starting } };
   }
 }

@@ -58,7 +58,7 @@ export function logPlan(
   source: DocumentBackend,
 ): Plan {
   const request = prepareRequest(reader.request);
-  if (request.where || request.pipeline || request.columns) {
+  if (request.where || request.filter || request.pipeline || request.columns) {
     refuse(
       'A change log holds every change of every field, so it takes no where, pipeline or columns. Follow into a collection, or filter the log.',
     );

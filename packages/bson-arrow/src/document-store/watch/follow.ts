@@ -47,6 +47,13 @@ function takesAppends({ connection, request }: DBWriter): boolean {
   return declared && (connection.canAppend?.(request.target) ?? true);
 }
 
+function isOwnTarget({ reader, writer }: FollowOptions): boolean {
+  const [{ source }, { target }] = [reader.request, writer.request];
+  if (reader.connection === writer.connection) return source === target;
+  const from = reader.connection.address(source)?.split('?')[0];
+  return from !== undefined && from === writer.connection.address(target)?.split('?')[0];
+}
+
 function planFor(job: FollowOptions): { plan: Plan; settings: WatchSettings } {
   checkOptions('follow', job, [
     'reader',
@@ -58,7 +65,8 @@ function planFor(job: FollowOptions): { plan: Plan; settings: WatchSettings } {
     'onSnapshotProgress',
   ]);
   const { reader, writer } = job;
-  if (!reader?.request || !writer?.request) refuse('follow needs a DBReader and a DBWriter.');
+  if (!reader?.request || reader.request.query || !writer?.request)
+    refuse('follow needs a DBReader and a DBWriter.');
   const source = backendOf(reader.connection);
   if (!source) {
     throw new TidemarkError(
@@ -80,6 +88,13 @@ function planFor(job: FollowOptions): { plan: Plan; settings: WatchSettings } {
   if (settings.stages.length > 0 || Object.keys(settings.read).length > 0) {
     refuse('Give the pipeline and the read options of follow to its reader.');
   }
+  const { ifExists = 'append' } = writer.request;
+  if (settings.startAt !== undefined && ifExists !== 'append') {
+    refuse(
+      `With startAt, follow takes no snapshot, so ifExists: '${ifExists}' would have no effect.`,
+    );
+  }
+  if (isOwnTarget(job)) refuse('follow cannot write to the collection that it follows.');
   const target = backendOf(writer.connection);
   if (!takesAppends(writer)) {
     refuse('follow needs a target that it can append to, such as a folder of parts.');

@@ -81,7 +81,12 @@ function refuse(what: string): never {
   );
 }
 
-function checkMirror({ pipeline = [], options }: DocumentRequest, write: WriteSettings): void {
+function checkMirror(
+  { pipeline = [], filter, options }: DocumentRequest,
+  write: WriteSettings,
+): void {
+  if (filter)
+    refuse('its where must be a MongoDB filter, such as { n: { $gt: 1 } }, not an expression');
   if (!pipeline.every(keepsId))
     refuse(
       `its pipeline can only hold $match, ${FIELD_STAGES.join(', ')}, and must leave _id alone`,
@@ -145,13 +150,13 @@ export class Mirror {
   }
 
   private narrowedTo(keys: string[]): DocumentRequest {
-    const { where, pipeline, options } = this.request;
+    const { where, options } = this.request;
     const { partitioner: _named, partitionerOptions: _settings, ...unsplit } = options;
     const filter = { _id: { $in: keys.map((key) => parseExtendedJson(key)) } };
     // A write that is rolled back has no event, so nothing would take it out of the target again.
     if (!unsplit.snapshot) unsplit.readConcern ??= 'majority';
     const base = { ...this.request, hint: undefined, options: unsplit };
-    if (pipeline) return { ...base, pipeline: [{ $match: filter }, ...pipeline] };
+    // As a stage, it would hide the columns of all other documents. The server runs it first anyway.
     return { ...base, where: where ? { $and: [filter, where] } : filter };
   }
 

@@ -1,0 +1,28 @@
+import { hash } from 'node:crypto';
+import { TidemarkError } from '../errors.js';
+import type { Connection } from '../ports/connection.js';
+import type { Position } from './claim.js';
+
+/**
+ * A digest of the path in the source's address, which tells `shop.orders` from `test.orders`. Hosts
+ * and options are left out, since they change while the data stays the same.
+ */
+export function placeOf(connection: Connection, source: string): string | undefined {
+  const path = connection.address(source)?.replace(/^[^/]*\/\/[^/]*|\?.*$/g, '');
+  return path ? hash('sha256', path, 'hex').slice(0, 16) : undefined;
+}
+
+/** Refuses a position that was saved for another place. */
+export function checkPlace(name: string, position?: Position, place?: string): void {
+  const saved = position?.state?.place;
+  if (!place || saved === undefined || saved === place) return;
+  const wayOut =
+    position?.mark?.type === 'resumeToken'
+      ? 'reset the mark'
+      : 'if the source has moved, set the mark to its present value';
+  throw new TidemarkError(
+    'MARK_CONFLICT',
+    `The mark ${JSON.stringify(name)} belongs to a source of the same name in another database or folder. Give this job another name, or ${wayOut}.`,
+    { details: { name } },
+  );
+}
