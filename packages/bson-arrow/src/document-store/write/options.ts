@@ -14,7 +14,7 @@ export interface DocumentWriteOptions {
   upsertDocument?: boolean;
   /** Whether the write stops at the first refused row. Default: true. */
   ordered?: boolean;
-  /** The most rows in one command. */
+  /** The most rows in one command. Default: 4096, as the Spark connector's 512 loads more slowly. */
   maxBatchSize?: number;
   /** Leaves null fields out. Nulls in arrays stay, so that positions hold. */
   ignoreNullValues?: boolean;
