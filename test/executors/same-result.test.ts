@@ -265,6 +265,15 @@ describe.each(['threads', 'queue'])('on %s', (kind) => {
     expect(await run({ reader: read(), writer: ignoring })).toMatchObject({ skipped: true });
   });
 
+  it("says that a refused row's numbers are those of its partition", async () => {
+    const writer = collection();
+    await db.createCollection(writer.request.target, { validator: { n: { $ne: 450 } } });
+    await expect(run({ reader: read(), writer })).rejects.toMatchObject({
+      rowsWritten: 50,
+      message: expect.stringMatching(/row 50 .*Rows written: 50\. .*one partition of 3.*remain/),
+    });
+  });
+
   it.each([
     ['in partitions', (source) => read({ source })],
     ['with a limit', (source) => read({ source, limit: ROWS })],

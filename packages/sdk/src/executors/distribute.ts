@@ -98,7 +98,11 @@ async function writeParts(
       job.onProgress?.({ rows });
     },
   }).catch((error: unknown) => {
-    if (showsRows && isTidemarkError(error)) {
+    if (!isTidemarkError(error)) throw error;
+    if (tasks.length > 1 && (showsRows || 'rowsWritten' in error)) {
+      error.message += ` Any row numbers count within the one partition of ${tasks.length} that failed.`;
+    }
+    if (showsRows) {
       error.message += ' Rows that the partitions had appended by then remain in the target.';
     }
     throw error;
