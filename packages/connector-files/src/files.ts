@@ -128,7 +128,7 @@ export class Files extends Connection {
     if (ENCODING_OPTIONS.some((option) => keys.includes(option.toLowerCase()))) return false;
     const format =
       (namesFolder(name) ? undefined : formatOf(name)) ??
-      formatNamed(String(options.format)) ??
+      formatNamed(String(Object.values(options)[keys.indexOf('format')])) ??
       preferred ??
       (name === PIPE ? 'jsonl' : formatOfFolder(resolve(root, name)));
     return format !== undefined && !holdsColumns(format);

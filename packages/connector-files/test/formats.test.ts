@@ -297,3 +297,24 @@ describe('damaged files', () => {
     expect(await rows('theirs.feather')).toEqual(rowsOf(batch));
   });
 });
+
+test('a column that no document has is an error, but a rare or null one is not', async () => {
+  const { put, rows } = lake();
+  put('in.jsonl', '{"total":1,"none":null}\n{"late":2}');
+  put('empty.jsonl', '');
+  const options = { sampleSize: 1 };
+  await expect(rows('in.jsonl', { columns: ['none', 'totl'], options })).rejects.toMatchObject(
+    failsWith('UNKNOWN_COLUMN', /"totl".*"total"/),
+  );
+  expect(await rows('in.jsonl', { columns: ['none', 'late'], options })).toEqual([
+    { none: null, late: null },
+    { none: null, late: 2 },
+  ]);
+  expect(await rows('empty.jsonl', { columns: ['total'] })).toEqual([]);
+});
+
+test('the format option keeps documents whole in any letter case', () => {
+  const { files } = lake();
+  const whole = ['jsonl', 'parquet'].map((FORMAT) => files.holdsDocuments('parts', { FORMAT }));
+  expect(whole).toEqual([true, false]);
+});

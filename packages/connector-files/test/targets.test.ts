@@ -233,6 +233,8 @@ describe('a shared write', () => {
 });
 
 describe('the pipe', () => {
+  const LATE_FIELD = `{"a":"${'x'.repeat(1000)}"}\n`.repeat(1500) + '{"b":2}';
+
   function collector() {
     const chunks: Buffer[] = [];
     const stdout = new Writable({ write: (chunk, _, done) => (chunks.push(chunk), done()) });
@@ -256,19 +258,21 @@ describe('the pipe', () => {
 
   test('is not written twice when the schema proves too narrow', async () => {
     const { put, read, write } = lake({ stdout: collector().stdout });
-    put('in.jsonl', `{"a":"${'x'.repeat(1000)}"}\n`.repeat(9000) + '{"b":2}');
+    put('in.jsonl', LATE_FIELD);
     await expect(
-      write('-', read('in.jsonl', { options: { sampleSize: 1 } })),
+      write('-', read('in.jsonl', { options: { sampleSize: 1, batchSize: 100 } })),
     ).rejects.toMatchObject(failsWith('SCHEMA_DRIFT'));
   });
 
   test.each(['parquet', 'json'])('gets %s once, with the widened schema', async (format) => {
     const { stdout, bytes } = collector();
     const { put, read, write } = lake({ stdout });
-    put('in.jsonl', `{"a":"${'x'.repeat(1000)}"}\n`.repeat(9000) + '{"b":2}');
-    await write('-', read('in.jsonl', { options: { sampleSize: 1 } }), { options: { format } });
+    put('in.jsonl', LATE_FIELD);
+    await write('-', read('in.jsonl', { options: { sampleSize: 1, batchSize: 100 } }), {
+      options: { format },
+    });
     const rows = await lake({ stdin: Readable.from([bytes()]) }).rows('-');
-    expect([rows.length, rows.at(-1)]).toEqual([9001, { a: null, b: 2 }]);
+    expect([rows.length, rows.at(-1)]).toEqual([1501, { a: null, b: 2 }]);
   });
 
   test('that stays silent does not hold up an abort', async () => {

@@ -1,11 +1,12 @@
-import type { RecordBatch, Schema } from 'apache-arrow';
+import { Type, type RecordBatch, type Schema } from 'apache-arrow';
 import {
   decodeDocuments,
   encodeBatch,
   resolveSchema,
+  SchemaInference,
   type RawDocuments,
 } from '@tidemark/bson-arrow';
-import { dataFromValues, throwIfAborted } from '@tidemark/sdk';
+import { dataFromValues, suggest, throwIfAborted, TidemarkError } from '@tidemark/sdk';
 import type { ReadContext, Reader, ReadReport, ReadRequest } from '@tidemark/sdk';
 import { recordBatch } from '../columns/fields.js';
 import { nulls } from '../columns/gather.js';
@@ -33,7 +34,7 @@ const KEPT = 'tidemark:kept';
 export class DocumentReader implements Reader {
   constructor(private readonly source: Source) {}
 
-  schema(request: ReadRequest, { scanAll, signal }: ReadContext): Promise<Schema> {
+  async schema(request: ReadRequest, { scanAll, signal }: ReadContext): Promise<Schema> {
     const options = (request.options ?? {}) as FilesReadOptions;
     refuseOptions(options, ['inexact'], 'the columns of Parquet and Arrow files');
     if (request.schema !== undefined) {
@@ -44,11 +45,13 @@ export class DocumentReader implements Reader {
     const onBroken = mode === 'fail' ? undefined : (): void => undefined;
     const all = (): AsyncIterable<RawDocuments> =>
       this.#documents(piecesOf(this.source), onBroken, signal);
-    return resolveSchema({
+    const schema = await resolveSchema({
       ...decodeOptions(request),
       ...{ given: request.schema, hints, mapTypes, mapMinimumKeys, ids },
       sample: () => (scanAll || sampleSize === 'all' ? all() : first(sampleSize, all())),
     });
+    if (request.columns && request.schema === undefined) await this.#checkColumns(schema, all());
+    return schema;
   }
 
   async *read(
@@ -80,6 +83,25 @@ export class DocumentReader implements Reader {
       if (broken.length > 0) yield brokenRows(schema, broken.splice(0));
     }
     if (broken.length > 0) yield brokenRows(schema, broken);
+  }
+
+  /** Looks for the columns that had no value in the sample, to tell a rare one from a misspelt one. */
+  async #checkColumns({ fields }: Schema, chunks: AsyncIterable<RawDocuments>): Promise<void> {
+    const blank = fields.filter((field) => field.typeId === Type.Null).map((field) => field.name);
+    if (blank.length === 0) return;
+    const inference = new SchemaInference({});
+    let names: string[] = [];
+    const unseen = (): string | undefined => blank.find((name) => !names.includes(name));
+    for await (const chunk of chunks) {
+      inference.add(chunk);
+      names = inference.schema().fields.map((field) => field.name);
+      if (unseen() === undefined) return;
+    }
+    if (names.length === 0) return;
+    throw new TidemarkError(
+      'UNKNOWN_COLUMN',
+      `No document in ${this.source.name} has the field ${JSON.stringify(unseen())}. ${suggest(unseen()!, names)}`,
+    );
   }
 
   async *#documents(
