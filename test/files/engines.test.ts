@@ -202,3 +202,21 @@ answer(names)`,
     failsWith('UNSUPPORTED', /"t".*INT96/),
   );
 });
+
+test("DuckDB's UUIDs stay UUIDs, and its blobs stay plain bytes", async () => {
+  const { root, path, read, write } = lake();
+  await python(
+    `${PRELUDE}
+duckdb.sql("select 'ab'::blob b, {'n': 1, 'l': [u]} o, u from (select '00000000-0000-4000-8000-000000000001'::uuid u)").write_parquet('u.parquet')
+answer(None)`,
+    root,
+  );
+  await write('again.parquet', read('u.parquet'));
+  const u = { $binary: { base64: 'AAAAAAAAQACAAAAAAAAAAQ==', subType: '04' } };
+  for (const name of ['u', 'again']) {
+    await write(`${name}.json`, read(`${name}.parquet`));
+    expect(JSON.parse(readFileSync(path(`${name}.json`), 'utf8'))).toEqual([
+      { b: { $binary: { base64: 'YWI=', subType: '00' } }, o: { n: 1, l: [u] }, u },
+    ]);
+  }
+});

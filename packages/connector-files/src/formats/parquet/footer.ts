@@ -1,10 +1,14 @@
 // The little of Parquet's footer that the library does not show. It is Thrift's compact encoding.
+import { Type, type Field } from 'apache-arrow';
+import { childrenOf, withChildren, withType } from '../../columns/fields.js';
 
 const [STOP, TRUE, FALSE, BYTE, I16, I32, I64, DOUBLE, BINARY, LIST, STRUCT] = [
   0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 12,
 ] as const;
 const [SCHEMA, KEY_VALUES] = [2, 5];
-const [PHYSICAL_TYPE, CHILD_COUNT] = [1, 5];
+const [PHYSICAL_TYPE, CHILD_COUNT, LOGICAL_TYPE] = [1, 5, 10];
+const UUID = 14;
+export const ARROW_SCHEMA = 'ARROW:schema';
 
 type Struct = Map<number, unknown>;
 
@@ -58,15 +62,37 @@ class ThriftReader {
   }
 }
 
-/** The physical type of each leaf column, in the file's order. */
-export function physicalTypes(footer: Buffer): unknown[] {
+/** The leaf columns, in the file's order. */
+function leaves(footer: Buffer): Struct[] {
   const elements = new ThriftReader(footer).struct(SCHEMA).get(SCHEMA);
   if (!Array.isArray(elements) || !elements.every((element) => element instanceof Map)) {
     throw new RangeError('its footer is broken');
   }
-  return (elements.slice(1) as Struct[])
-    .filter((element) => !element.get(CHILD_COUNT) && element.has(PHYSICAL_TYPE))
-    .map((element) => element.get(PHYSICAL_TYPE));
+  return (elements.slice(1) as Struct[]).filter(
+    (element) => !element.get(CHILD_COUNT) && element.has(PHYSICAL_TYPE),
+  );
+}
+
+export function physicalTypes(footer: Buffer): unknown[] {
+  return leaves(footer).map((leaf) => leaf.get(PHYSICAL_TYPE));
+}
+
+/** Whether each leaf column is declared a UUID. */
+export function uuidLeaves(footer: Buffer): boolean[] {
+  return leaves(footer)
+    .map((leaf) => leaf.get(LOGICAL_TYPE))
+    .map((type) => type instanceof Map && type.has(UUID));
+}
+
+/** The fields with each leaf changed. `change` gets the leaf's place in the file's order. */
+export function mapLeaves(fields: Field[], change: (leaf: Field, at: number) => Field): Field[] {
+  let at = 0;
+  const visit = (field: Field): Field => {
+    const children = childrenOf(field.type).map(visit);
+    if (children.length === 0 && field.typeId !== Type.Struct) return change(field, at++);
+    return withType(field, withChildren(field.type, children));
+  };
+  return fields.map(visit);
 }
 
 /** Bytes to put after a file, which give it the same footer with one key and value as metadata. */

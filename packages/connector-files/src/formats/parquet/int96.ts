@@ -2,15 +2,14 @@
 // date outside 1677 to 2262 silently wraps round. So they are read as microseconds, and once more as
 // nanoseconds, which shows whether digits were cut.
 import { Schema, TimestampMicrosecond, Type } from 'apache-arrow';
-import type { Data, Field, Timestamp, TimeUnit } from 'apache-arrow';
+import type { Data, Timestamp, TimeUnit } from 'apache-arrow';
 import { TidemarkError } from '@tidemark/sdk';
-import { childrenOf, sameType, withChildren, withType } from '../../columns/fields.js';
+import { sameType, withType } from '../../columns/fields.js';
 import { IpcChunks } from '../arrow/writer.js';
 import type { TableFile } from '../format.js';
-import { footerWith, physicalTypes } from './footer.js';
+import { ARROW_SCHEMA, footerWith, mapLeaves, physicalTypes } from './footer.js';
 
 const INT96 = 3;
-const ARROW_SCHEMA = 'ARROW:schema';
 
 /** A footer that asks for microseconds, or undefined where the file needs none. */
 export function microsecondFooter(footer: Buffer, stored: Schema): Buffer | undefined {
@@ -18,14 +17,10 @@ export function microsecondFooter(footer: Buffer, stored: Schema): Buffer | unde
   if (footer.includes(ARROW_SCHEMA)) return undefined;
   const types = physicalTypes(footer);
   if (!types.includes(INT96)) return undefined;
-  let leaf = 0;
-  const coarser = (field: Field): Field => {
-    const children = childrenOf(field.type).map(coarser);
-    if (children.length > 0 || field.typeId === Type.Struct)
-      return withType(field, withChildren(field.type, children));
-    return types[leaf++] === INT96 ? withType(field, new TimestampMicrosecond()) : field;
-  };
-  const hint = new IpcChunks(new Schema(stored.fields.map(coarser)), 'stream').take();
+  const coarser = mapLeaves(stored.fields, (field, at) =>
+    types[at] === INT96 ? withType(field, new TimestampMicrosecond()) : field,
+  );
+  const hint = new IpcChunks(new Schema(coarser), 'stream').take();
   return footerWith(footer, ARROW_SCHEMA, Buffer.concat(hint).toString('base64'));
 }
 

@@ -1,4 +1,4 @@
-import { RecordBatchReader, type RecordBatch, type Schema } from 'apache-arrow';
+import { Field, RecordBatchReader, Schema, type RecordBatch } from 'apache-arrow';
 import { TidemarkError } from '@tidemark/sdk';
 import { onlyColumns, recordBatch } from '../../columns/fields.js';
 import { plainData, plainSchema } from '../../columns/plain.js';
@@ -6,6 +6,7 @@ import { damaged } from '../../disk/errors.js';
 import { RandomAccess } from '../../disk/random-access.js';
 import type { InputFile, TableFile } from '../format.js';
 import { Engine, type Reply } from './engine.js';
+import { ARROW_SCHEMA, mapLeaves, uuidLeaves } from './footer.js';
 import { checkedMicroseconds, microsecondFooter } from './int96.js';
 import { restoredData, restoredSchema } from './stored-form.js';
 
@@ -39,13 +40,22 @@ async function openWith(
     const source = { fd: file.handle.fd, size: file.size, tail };
     const { groups, chunks } = await engine.call('open', source);
     const stored = RecordBatchReader.from(chunks[0]!).open().schema;
-    const opened = new ParquetFile(name, file, engine, stored, groups!);
+    const opened = new ParquetFile(name, file, engine, withUuids(stored, footer), groups!);
     return { opened, tail: microsecondFooter(footer, stored) };
   } catch (error) {
     await engine?.destroy();
     await file?.close();
     throw damaged(error, name, 'Parquet');
   }
+}
+
+/** Where a writer such as DuckDB left no Arrow schema, the library gives UUIDs as bare bytes. */
+function withUuids(stored: Schema, footer: Buffer): Schema {
+  const uuids = footer.includes(ARROW_SCHEMA) ? [] : uuidLeaves(footer);
+  if (!uuids.includes(true)) return stored;
+  const marked = ({ name, type, nullable, metadata }: Field): Field =>
+    new Field(name, type, nullable, new Map(metadata).set('ARROW:extension:name', 'arrow.uuid'));
+  return new Schema(mapLeaves(stored.fields, (field, at) => (uuids[at] ? marked(field) : field)));
 }
 
 async function readFooter(file: RandomAccess, name: string): Promise<Buffer> {
