@@ -266,6 +266,16 @@ print(json.dumps(seen.decode()))`;
   expect(lines.at(-1)!.trim()).toBe('tidemark: Stopped before the end.');
 });
 
+it('lists the sources in a folder that is not one itself', async () => {
+  const cwd = tempFolder();
+  await runCli(['copy', '-', 'lake/orders/'], { cwd, input: LINES });
+  writeFileSync(join(cwd, 'lake', 'a.jsonl'), LINES);
+  const checked = async (address: string) =>
+    JSON.parse((await runCli(['check', address, '--json'], { cwd })).stdout);
+  expect(await checked('lake')).toEqual({ sources: ['a.jsonl', 'orders'] });
+  expect(await checked('lake/orders')).toMatchObject({ source: 'orders' });
+});
+
 it('reports presence and mixed fields', async () => {
   const { stderr } = await runCli(['schema', `${uri}.odd`]);
   expect(stderr).toMatch(/^2 +50\.0% +long$/m);
@@ -301,6 +311,7 @@ describe('a mistake gets one line, and leaves no file', () => {
       2,
       /column 5.*never run/,
     ],
+    ['source for a filter', ['show', '-', '--where', '{a: 1}'], 2, /tidemark copy .*scratch/],
     ['extension', ['copy', `${uri}.odd`, 'o.parqet'], 2, /End a file in \.parquet/],
     ['collection', ['copy', `${uri}.od`, 'o.jsonl'], 1, /"odd"/],
     ['password', ['check', uri.replace('//', '//u:hunter2@')], 1, /password/],

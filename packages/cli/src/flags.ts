@@ -41,8 +41,8 @@ function names(value: string, earlier: string[] = []): string[] {
 
 export function withReadFlags(command: Command): Command {
   return command
-    .option('--where <filter>', 'a filter as in mongosh, or @file', once)
-    .option('--pipeline <stages>', 'aggregation stages as in mongosh, or @file', once)
+    .option('--where <filter>', 'a filter as in mongosh, or @file; not for files', once)
+    .option('--pipeline <stages>', 'stages as in mongosh, or @file; not for files', once)
     .option('--columns <names>', 'the columns to keep, such as _id,address.city', names)
     .option('--read <key=value>', 'a read option; may be repeated', collect)
     .option('--conf <file>', 'Spark connector settings, for MongoDB', once);

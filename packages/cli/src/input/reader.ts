@@ -19,7 +19,7 @@ export async function readerOptions(
   for (const flag of ['where', 'pipeline'] as const) {
     if (flags[flag] === undefined || connection.capabilities[flag]) continue;
     throw usageError(
-      `--${flag} needs a source that runs queries, such as MongoDB. Copy the rows there first, or leave it out.`,
+      `--${flag} is run by MongoDB, and this source cannot run it. Load the rows with "tidemark copy <from> mongodb://host/db.scratch", then give that collection as the source.`,
     );
   }
   const { where, pipeline, schema, columns, limit } = flags;
