@@ -28,6 +28,16 @@ describe.each(stores)('on %s', (_, connection) => {
     expect((await write([], {}, 'replace')).notices.join()).toMatch(/is now empty/);
   });
 
+  test.each(['append', 'replace'] as const)(
+    '%s counts repeated keys in a new target',
+    async (how) => {
+      const rows = [1, 2, 1, 1].map((_id, v) => ({ _id, v }));
+      const { write } = target(connection);
+      expect((await write(rows, {}, how)).notices).toEqual([expect.stringMatching(/same key: 2/)]);
+      expect((await write(rows.slice(0, 2), {}, how)).notices).toEqual([]);
+    },
+  );
+
   test('a time series counts only the rows before the refused one', async () => {
     const { write, name } = target(connection);
     const rows = numbered(10, (at) => ({ t: at === 3 ? 'x' : new Date(at) }));

@@ -34,10 +34,11 @@ export function batchesKey(queue: string, jobId: string, attempt: string): strin
 }
 
 export function checkQueue({ url, name = DEFAULT_QUEUE }: QueueOptions): void {
-  if (typeof url !== 'string' || !/^rediss?:\/\/[^/]/.test(url) || !URL.canParse(url)) {
+  const isRedis = typeof url === 'string' && /^rediss?:\/\/[^/]/.test(url) && URL.canParse(url);
+  if (!isRedis || !/^\/?\d*$/.test(new URL(url).pathname)) {
     throw new TidemarkError(
       'INVALID_OPTION',
-      'The queue needs an address such as redis://host:6379.',
+      'The queue needs an address such as redis://host:6379, with at most a database number after it.',
     );
   }
   if (typeof name !== 'string' || !/^[\w.-]+$/.test(name)) {

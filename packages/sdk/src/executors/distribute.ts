@@ -103,7 +103,7 @@ async function writeParts(
       error.message += ` Any row numbers count within the one partition of ${tasks.length} that failed.`;
     }
     if (showsRows) {
-      error.message += ' Rows that the partitions had appended by then remain in the target.';
+      error.message += ' Any rows that the partitions had appended by then remain in the target.';
     }
     throw error;
   });

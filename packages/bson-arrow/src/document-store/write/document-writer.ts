@@ -88,6 +88,8 @@ class DocumentWriter implements Writer {
       await this.collect(receipts as readonly Receipt[]);
       await this.loader.finish();
     });
+    const mayRepeat = this.loader.metExisting || receipts.length > 0;
+    const repeats = !existed && mayRepeat ? await this.repeatedKeys() : [];
     if (staging) {
       const { written } = this.tally.counts;
       await staging.publish(target, ifExists === 'replace', this.settings.writeConcern, written);
@@ -96,7 +98,12 @@ class DocumentWriter implements Writer {
     } else if (!timeseries && !this.settings.keyFields) {
       await this.loader.removeLeftovers();
     }
-    const notices = [...this.destination.notices, ...this.encoder.notices, ...this.tally.notices()];
+    const notices = [
+      ...this.destination.notices,
+      ...this.encoder.notices,
+      ...this.tally.notices(),
+      ...repeats,
+    ];
     if (ifExists === 'replace' && this.tally.counts.written === 0) {
       notices.push(`There were no rows, so ${JSON.stringify(target)} is now empty.`);
     }
@@ -112,6 +119,15 @@ class DocumentWriter implements Writer {
     await this.loader.stop();
     await this.spool?.discard();
     await this.destination.staging?.discard();
+  }
+
+  /** In a collection that this write has made, fewer documents than rows means repeated keys. */
+  private async repeatedKeys(): Promise<string[]> {
+    const held = await this.backend.reads.statistics(this.destination.collection);
+    const merged = held ? this.tally.counts.written - held.count : 0;
+    return merged > 0
+      ? [`Rows that were written over by a later one with the same key: ${merged}.`]
+      : [];
   }
 
   private async openSpool(): Promise<Staging> {

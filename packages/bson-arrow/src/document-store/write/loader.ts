@@ -37,6 +37,11 @@ export class Loader {
     );
   }
 
+  /** Whether any row has replaced or updated a document. */
+  get metExisting(): boolean {
+    return this.sender.metExisting;
+  }
+
   async load(documents: RawDocuments): Promise<void> {
     for (const run of this.cutter.cut(documents)) await this.sender.send(run);
   }
