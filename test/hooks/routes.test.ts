@@ -161,6 +161,18 @@ it.each(['read', 'pipeline'] as const)(
   },
 );
 
+it.each([
+  ['limits', (request) => ({ ...request, limit: 1 }), 'cannot have a limit'],
+  ['drops the range of', ({ source }) => ({ source }), "drops the request's range"],
+])('refuses a hook that %s a window, and keeps the mark', async (_name, change, message) => {
+  const db = new MemoryDB({ rows: ROWS });
+  const binding = hook(db, 'read', { around: (next, { args }) => next(change(args[0])) });
+  const strategy = new IncrementalStrategy({ store: store() });
+  await expect(moved(reader(db, { hwm }), strategy)).rejects.toThrow(message);
+  binding.unbind();
+  expect(column(await moved(reader(db, { hwm }), strategy), 'n')).toEqual([1, 2, 3]);
+});
+
 it('shows a write hook the batches of a transfer and of plain objects', async () => {
   const db = new MemoryDB({ rows: ROWS });
   hook(db, 'write', { around: (next, { args: [request, rows] }) => next(request, rewrite(rows)) });

@@ -163,6 +163,16 @@ describe.each(stores)('hooks on %s', (_, open) => {
     expect([seen, rows]).toEqual([['c'], [{ operationType: 'insert' }]]);
   });
 
+  it('may not limit a micro-batch, as the checkpoint would pass the other events', async () => {
+    const db = open();
+    const { unbind } = hook(db.connection, 'read', {
+      around: (next, { args }) => next({ ...args[0], limit: 1 }),
+    });
+    onTestFinished(unbind);
+    const rows = rowsOf(db.connection, 'c', {}, 1, () => db.insert('c', numbered(2)));
+    await expect(rows).rejects.toThrow('cannot have a limit');
+  });
+
   it('mask documents, and refuse events that would show the value', async () => {
     const db = open();
     onTestFinished(useHooks(maskColumns({ columns: ['card'], sources: ['c'] })).unbind);

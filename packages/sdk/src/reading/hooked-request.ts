@@ -1,4 +1,5 @@
 import { hasHooks, hook, runInHooks } from '@tidemark/hooks';
+import { invalidOption } from '../options.js';
 import type { Connection, PipelineOptions } from '../ports/connection.js';
 import type { ReadRequest } from '../ports/reader.js';
 import type { BatchStream } from '../stream/batch-stream.js';
@@ -25,6 +26,14 @@ export function pipelineRequest(connection: Connection, ...args: PipelineArgumen
   const request = withPipeline({}, ...args);
   if (!hasHooks(connection, 'pipeline')) return request;
   return Object.assign(request, { [PIPELINE_HOOKED]: true });
+}
+
+/** A job records a window or a micro-batch as done, whatever part of it was read. */
+export function refuseLimitedWindow({ limit, range, changes }: ReadRequest): void {
+  if (limit === undefined || !(range ?? changes)) return;
+  throw invalidOption(
+    "A strategy's window or a batch of changes cannot have a limit: the job would pass the rows left out. In a read hook, set no limit on a request that has a range or changes.",
+  );
 }
 
 /**

@@ -45,7 +45,14 @@ export class Survey {
   ): Promise<Survey> {
     const { field } = hwm;
     // A hook may change the source or the filter, and the marks must be those of the rows read.
-    const hooked = checkReadRequest(connection, requestAfterHooks(connection, request) ?? request);
+    const window = { ...request, range: { field, interval: {} } };
+    const { range, ...handedOn } = requestAfterHooks(connection, window) ?? window;
+    if (!range) {
+      throw invalidOption(
+        "A read hook drops the request's range, so each window would be the whole source. Spread the request that it changes: { ...request, source }.",
+      );
+    }
+    const hooked = checkReadRequest(connection, handedOn);
     const probe = hooked.filter
       ? new FilteredProbe(connection, hooked, field, signal)
       : new MarkProbe(connection, pushedRequest(connection, hooked), field, signal);
