@@ -9,7 +9,7 @@ import { tempFolder } from '../support/temp.js';
 const { db, uri } = useDatabase();
 const SDK = JSON.stringify(pathToFileURL(join(dirname(CLI), 'index.js')).href);
 const plugin = (hooks: string) =>
-  `import { Connection, HWMStore, maskColumns } from ${SDK};
+  `import { Connection, HWMStore, logOperations, maskColumns } from ${SDK};
    export default { name: 'mine', hooks: [${hooks}] };`;
 const MASK = plugin("maskColumns({ columns: ['card'] })");
 const BROKEN = "throw new Error('It was loaded.');";
@@ -53,6 +53,17 @@ describe('no command slips past a hook', () => {
     const fired = [...new Set(stderr.match(/(?<=^slot )\w+/gm))].sort();
     expect([code, ...fired]).toEqual([0, 'get', 'pipeline', 'read', 'set', 'write']);
   });
+});
+
+it('copies documents whole under a hook that only logs', async () => {
+  const input = '{"a":1}\n{"b":2,"a":"x"}\n';
+  const cwd = project({ 'log.mjs': plugin('logOperations()') });
+  const { stdout, stderr } = await runCli(['copy', '-', '-', '--plugin', './log.mjs'], {
+    cwd,
+    input,
+  });
+  expect(stdout).toBe(input);
+  expect(stderr.match(/(?<="operation":")\w+/g)).toEqual(['read', 'write']);
 });
 
 describe('plugins', () => {

@@ -81,6 +81,24 @@ describe('logOperations', () => {
     expect(JSON.stringify(records)).not.toContain('SECRET');
   });
 
+  it('leaves a query pushed down, and written documents as they are', async () => {
+    const db = users();
+    const records = logged(db);
+    const query = from(db, 'users').agg({ users: tidemark.count() });
+    expect((await query.explain()).local).toEqual([]);
+    expect(await query.read().toArray()).toEqual([{ users: 3n }]);
+    const uneven = [
+      { _id: 1, a: 1 },
+      { _id: 2, b: 'x' },
+    ];
+    await new DBWriter({ connection: db, target: 'uneven' }).write(uneven);
+    expect(db.documents('uneven')).toEqual(uneven);
+    expect(records).toMatchObject([
+      { operation: 'read', rows: 1 },
+      { operation: 'write', rows: 2 },
+    ]);
+  });
+
   it('writes lines of JSON to stderr by default', async () => {
     const write = vi.spyOn(process.stderr, 'write').mockReturnValue(true);
     onTestFinished(() => write.mockRestore());

@@ -7,6 +7,10 @@ import { switchOf } from './switches.js';
 import type { Binder, Binding, HookSwitch, SlotName } from './types.js';
 
 const HANDLERS = ['before', 'around', 'after', 'error'];
+const SETTINGS = new Map([
+  ['priority', 'number'],
+  ['passive', 'boolean'],
+]);
 
 /** Where hooks on a target are kept. A class has two places: one for instances, one for statics. */
 function holdersOf(target: object): object[] {
@@ -33,15 +37,14 @@ function holderOf(target: object, name: string): object {
 }
 
 function checkHook(given: unknown): asserts given is AnyHook {
-  const keys = `${HANDLERS.join(', ')} and priority`;
+  const keys = [...HANDLERS, ...SETTINGS.keys()].join(', ');
   if (typeof given !== 'object' || given === null) throw misuse(`A hook is an object of ${keys}.`);
   for (const [key, value] of Object.entries(given)) {
-    if (key !== 'priority' && !HANDLERS.includes(key)) {
-      throw misuse(`A hook has no "${key}". It takes ${keys}.`);
-    }
+    const type = HANDLERS.includes(key) ? 'function' : SETTINGS.get(key);
+    if (!type) throw misuse(`A hook has no "${key}". It takes ${keys}.`);
     if (value === undefined) continue;
-    if (key === 'priority' ? !Number.isFinite(value) : typeof value !== 'function') {
-      throw misuse(`A hook's ${key} must be a ${key === 'priority' ? 'number' : 'function'}.`);
+    if (type === 'number' ? !Number.isFinite(value) : typeof value !== type) {
+      throw misuse(`A hook's ${key} must be a ${type}.`);
     }
   }
   if (!HANDLERS.some((key) => Reflect.get(given, key))) {
@@ -122,9 +125,9 @@ export function hooksOf<Target extends object>(
   return switchOf(gate);
 }
 
-/** Whether a call of the slot, made here and now, would fire a hook. */
+/** Whether a call of the slot, made here and now, would fire a hook that is not passive. */
 export function hasHooks<Target extends object>(instance: Target, slot: SlotName<Target>): boolean {
-  return counterOf(slot).bound > 0 && activeHooks(instance, slot).length > 0;
+  return counterOf(slot).bound > 0 && activeHooks(instance, slot).some((one) => !one.hook.passive);
 }
 
 /** The origin of each hook that a call of the slot would fire, outermost first. */

@@ -54,6 +54,11 @@ export interface Hook<This, Args extends unknown[], Result> {
   ) => Reply<Result, Nothing>;
   /** A higher priority is further out: first to start, last to finish. Default: 0. */
   priority?: number;
+  /**
+   * A promise that the hook only watches, and changes no argument or result. It gets each call as
+   * it would be with no hook: a query is still pushed down, and documents stay whole.
+   */
+  passive?: boolean;
 }
 
 /** Turns one level of hooks off and on. A hook fires only if all its levels are on. */

@@ -27,7 +27,7 @@ export type Observer = (operation: Operation) => (end: OperationEnd) => void;
 type Outcome = Pick<OperationEnd, 'status' | 'rows'> & { error?: unknown };
 
 /** Outside other hooks, so that their time and their errors count. */
-const priority = 1000;
+const WATCHING = { priority: 1000, passive: true };
 
 function describeError(error: unknown): OperationEnd['error'] {
   const code = isTidemarkError(error) ? error.code : 'UNKNOWN';
@@ -67,7 +67,7 @@ export function observeOperations(hook: Binder, observer: Observer): void {
   }
 
   hook(Connection, 'read', {
-    priority,
+    ...WATCHING,
     // A stream is lazy, so the operation is each pass over it rather than the call.
     after: (stream, { instance, args: [request] }) =>
       stream.pipe(async function* (batches) {
@@ -91,7 +91,7 @@ export function observeOperations(hook: Binder, observer: Observer): void {
       begin('read', instance, request?.source)({ status: 'failed', error }),
   });
   hook(Connection, 'write', {
-    priority,
+    ...WATCHING,
     around: (next, { instance, args }) =>
       timed(
         begin('write', instance, args[0]?.target),
@@ -100,16 +100,16 @@ export function observeOperations(hook: Binder, observer: Observer): void {
       ),
   });
   hook(Connection, 'check', {
-    priority,
+    ...WATCHING,
     around: (next, { instance, args }) => timed(begin('check', instance), () => next(...args)),
   });
   hook(HWMStore, 'get', {
-    priority,
+    ...WATCHING,
     around: (next, { instance, args }) =>
       timed(begin('hwm.get', instance, args[0]), () => next(...args)),
   });
   hook(HWMStore, 'set', {
-    priority,
+    ...WATCHING,
     around: (next, { instance, args }) =>
       timed(begin('hwm.set', instance, args[0]?.name), () => next(...args)),
   });

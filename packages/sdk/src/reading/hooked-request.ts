@@ -1,4 +1,4 @@
-import { hasHooks, hook, runInHooks } from '@tidemark/hooks';
+import { hook, hookOrigins, runInHooks } from '@tidemark/hooks';
 import { invalidOption } from '../options.js';
 import type { Connection, PipelineOptions } from '../ports/connection.js';
 import type { ReadRequest } from '../ports/reader.js';
@@ -13,6 +13,10 @@ const PIPELINE_HOOKED = Symbol.for('tidemark.pipelineHooked');
 /** The priority of the core's own hooks, which have the last word on a request. */
 export const INNERMOST = -Number.MAX_VALUE;
 
+/** Unlike `hasHooks`, this counts passive hooks too. */
+const fires = (connection: Connection, slot: 'read' | 'pipeline'): boolean =>
+  hookOrigins(connection, slot).length > 0;
+
 function withPipeline(
   request: Partial<ReadRequest>,
   ...[source, stages = [], { schema, hint, signal, ...options } = {}]: PipelineArguments
@@ -24,7 +28,7 @@ function withPipeline(
 /** The read that a call of `pipeline` stands for. */
 export function pipelineRequest(connection: Connection, ...args: PipelineArguments): ReadRequest {
   const request = withPipeline({}, ...args);
-  if (!hasHooks(connection, 'pipeline')) return request;
+  if (!fires(connection, 'pipeline')) return request;
   return Object.assign(request, { [PIPELINE_HOOKED]: true });
 }
 
@@ -47,7 +51,7 @@ export function throughPipelineHooks(
 ): BatchStream {
   const prepared = checkReadRequest(connection, given);
   const { source, pipeline, schema, hint } = prepared;
-  if (!pipeline || PIPELINE_HOOKED in given || !hasHooks(connection, 'pipeline')) {
+  if (!pipeline || PIPELINE_HOOKED in given || !fires(connection, 'pipeline')) {
     return open(prepared);
   }
   const options: PipelineOptions = { ...prepared.options, schema, hint };
@@ -61,7 +65,7 @@ export function throughPipelineHooks(
 /** The slots whose hooks a read of this request would fire. */
 export function hookedSlots(connection: Connection, request: ReadRequest): ('read' | 'pipeline')[] {
   const slots = request.pipeline ? (['read', 'pipeline'] as const) : (['read'] as const);
-  return slots.filter((slot) => hasHooks(connection, slot));
+  return slots.filter((slot) => fires(connection, slot));
 }
 
 /**
