@@ -173,6 +173,20 @@ it.each([
   expect(column(await moved(reader(db, { hwm }), strategy), 'n')).toEqual([1, 2, 3]);
 });
 
+it.each([
+  ['read', 'is async', { async before() {} }, 'cannot be async'],
+  ['read', 'rejects', { before: () => Promise.reject(new Error('No.')) }, 'cannot be async'],
+  ['read', 'forgets to return', { around: (next, { args }) => void next(...args) }, 'a stream'],
+  ['read', 'returns a number by accident', { after: () => [].push(1) }, 'a stream'],
+  ['write', 'skips with half a result', { before: (c) => c.skip({ rowsWritten: 0 }) }, 'notices'],
+])('says what is wrong with an untyped %s hook that %s', async (slot, _name, handlers, message) => {
+  during((bind) => void bind(Connection, slot, handlers));
+  await expect(moved(reader(new Stranger()))).rejects.toMatchObject({
+    code: 'INVALID_HOOK',
+    message: expect.stringContaining(message),
+  });
+});
+
 it('shows a write hook the batches of a transfer and of plain objects', async () => {
   const db = new MemoryDB({ rows: ROWS });
   hook(db, 'write', { around: (next, { args: [request, rows] }) => next(request, rewrite(rows)) });

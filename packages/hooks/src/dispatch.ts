@@ -1,5 +1,5 @@
 import { isPromise, misuse, nameOf } from './misuse.js';
-import { parentOf, registry, type AnyHook, type Bound } from './registry.js';
+import { parentOf, registry, type AnyHook, type Bound, type ResultCheck } from './registry.js';
 import { isOpen } from './switches.js';
 
 export type Method = (this: unknown, ...args: unknown[]) => unknown;
@@ -94,6 +94,11 @@ class HookCall {
   }
 }
 
+function resultCheckOf(holder: object | null): ResultCheck | undefined {
+  if (!holder) return undefined;
+  return registry.levels.get(holder)?.checkResult ?? resultCheckOf(parentOf(holder));
+}
+
 /** Calls a method inside its hooks. */
 export function callHooked(
   hooks: readonly Bound[],
@@ -104,11 +109,13 @@ export function callHooked(
 ): unknown {
   const isAsync =
     (method as { [Symbol.toStringTag]?: string })[Symbol.toStringTag] === 'AsyncFunction';
+  const check = resultCheckOf(instance);
   const layer = (depth: number, given: unknown[]): unknown => {
     const hook = hooks[depth]?.hook;
     if (!hook) return method.apply(instance, given);
     const next: Next = (...passed) => layer(depth + 1, passed);
-    return HookCall.run(new HookCall(instance, name, given, { hook, next, isAsync }));
+    const result = HookCall.run(new HookCall(instance, name, given, { hook, next, isAsync }));
+    return check ? check(name, result) : result;
   };
   return layer(0, args);
 }

@@ -20,9 +20,12 @@ export interface Gate {
   enabled: boolean;
 }
 
+export type ResultCheck = (slot: string, result: unknown) => unknown;
+
 /** The hooks and switches of one instance, prototype or class. */
 export interface Level {
   gate: Gate;
+  checkResult?: ResultCheck;
   readonly slots: Map<string, { readonly gate: Gate; readonly hooks: Set<Bound> }>;
 }
 

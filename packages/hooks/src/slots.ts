@@ -55,6 +55,11 @@ export function inheritSlots(instance: object): void {
 export interface SlotOptions {
   /** A name for the class. Copies of it that are loaded twice share their instances' hooks. */
   id?: string;
+  /**
+   * Gets what each hook answers for an instance, and returns it or throws. Hooks in plain
+   * JavaScript have no compiler to catch a wrong result.
+   */
+  checkResult?: (slot: string, result: unknown) => unknown;
 }
 
 function hasMethod(start: object, name: string): boolean {
@@ -67,7 +72,7 @@ function hasMethod(start: object, name: string): boolean {
 export function defineSlots<Target extends Class>(
   target: Target,
   names: readonly SlotName<Target>[],
-  { id }: SlotOptions = {},
+  { id, checkResult }: SlotOptions = {},
 ): Target {
   if (typeof target !== 'function') throw misuse('defineSlots takes a class.');
   const prototype = target.prototype as object;
@@ -86,6 +91,7 @@ export function defineSlots<Target extends Class>(
       ensure(registry.levelsById, id, () => levelOf(prototype)),
     );
   }
+  if (checkResult) levelOf(prototype).checkResult = checkResult;
   return target;
 }
 

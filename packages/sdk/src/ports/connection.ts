@@ -20,6 +20,7 @@ import { ChangeStream, type WatchOptions } from '../watch/change-stream.js';
 import { checkWriteRequest } from '../writing/check-request.js';
 import { writeStream } from '../writing/write-stream.js';
 import type { Capabilities } from './capabilities.js';
+import { checkHookResult } from './hook-results.js';
 import type { Partition, Partitioner } from './partitioner.js';
 import type { ReadContext, Reader, ReadRequest } from './reader.js';
 import type { Watcher, WatchRequest } from './watcher.js';
@@ -213,6 +214,7 @@ export abstract class Connection implements AsyncDisposable {
 
 defineSlots(Connection, ['read', 'pipeline', 'watch', 'write', 'check'], {
   id: 'tidemark.Connection',
+  checkResult: checkHookResult,
 });
 
 /** Refuses anything but a connection, from this copy of the SDK or another. */
