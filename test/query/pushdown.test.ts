@@ -87,6 +87,29 @@ describe.each(stores)('%s', (_name, load) => {
     { _id: 4, city: 'Oslo', price: 1 },
   ];
 
+  test.each([true, false])('reads each ISO form of an offset (pushdown: %s)', async (pushdown) => {
+    const times = {
+      '2024-01-01T10:00:00+0530': '2024-01-01T04:30Z',
+      '2024-01-01T10:00-0330': '2024-01-01T13:30Z',
+      '2024-01-01 10:00:00.123456-08': '2024-01-01T18:00:00.123Z',
+      '2024-01-01T10:00+01': '2024-01-01T09:00Z',
+      '2024-01-01T10:00:00.5+0000': '2024-01-01T10:00:00.5Z',
+      '2024-01-01T10:00+053': null,
+    };
+    const query = await open(
+      Object.keys(times).map((text, _id) => ({ _id, text })),
+      { pushdown },
+    );
+    const stream = query
+      .sort('_id')
+      .select({ at: col('text').cast('timestamp') })
+      .read();
+    expect(await stream.toArray()).toEqual(
+      Object.values(times).map((time) => ({ at: time && new Date(time) })),
+    );
+    expect(stream.report.notices).toEqual([]);
+  });
+
   test('explain shows the pushed steps, their pipeline, and why the rest is local', async () => {
     const query = (await open(SALES))
       .filter(col('city').ne('Lima'))

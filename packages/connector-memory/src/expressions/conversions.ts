@@ -28,7 +28,8 @@ import { dateOf, formatDate, ISO_FORMAT } from './calendar.js';
 import { nullable, positional, type Operator, type Operators } from './operator.js';
 
 const NUMBER_TEXT = /^[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|inf(inity)?|nan)$/i;
-const ISO_DATE = /^\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d{1,3})?)?(Z|[-+]\d\d:\d\d)?)?$/;
+const ISO_DATE =
+  /^(\d{4}-\d\d-\d\d)(?:[T ](\d\d:\d\d(?::\d\d(?:\.\d{1,3})?)?)(?:Z|([-+]\d\d)(?::?(\d\d))?)?)?$/;
 
 const spelledOut = (text: string): string => text.replace(/inf(inity)?/i, 'Infinity');
 
@@ -74,11 +75,10 @@ function toDate(value: Value): Instant {
   if (isNumeric(value) && !(value instanceof Int))
     return new Instant(toInteger(value, fitsLong, 'date'));
   if (typeof value !== 'string') return new Instant(BigInt(dateOf('$toDate', value)));
-  const zoned = value.length <= 10 || /(Z|[-+]\d\d:\d\d)$/.test(value) ? value : `${value}Z`;
-  const time = ISO_DATE.test(value) ? Date.parse(zoned.replace(' ', 'T')) : NaN;
+  const [, day = '', clock = '00:00', hours = '+00', minutes = '00'] = ISO_DATE.exec(value) ?? [];
+  const time = day ? Date.parse(`${day}T${clock}${hours}:${minutes}`) : NaN;
   if (Number.isNaN(time)) throw unsupported('converting text other than ISO 8601 to a date');
   // JavaScript would take February 30 for a day in March.
-  const day = value.slice(0, 10);
   if (!new Date(day).toJSON().startsWith(day)) return cannotConvert(value, 'date');
   return new Instant(BigInt(time));
 }
