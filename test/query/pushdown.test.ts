@@ -110,6 +110,12 @@ describe.each(stores)('%s', (_name, load) => {
     expect(stream.report.notices).toEqual([]);
   });
 
+  test('takes a condition that a loop has chained', async () => {
+    const tests = Array.from({ length: 300 }, (_, n) => col('price').eq(n + 5));
+    const query = (await open(SALES)).filter(tests.reduce((all, one) => all.or(one)));
+    expect(await rowsOf(query.select('_id').sort('_id'))).toEqual([{ _id: 1 }, { _id: 2 }]);
+  });
+
   test('explain shows the pushed steps, their pipeline, and why the rest is local', async () => {
     const query = (await open(SALES))
       .filter(col('city').ne('Lima'))

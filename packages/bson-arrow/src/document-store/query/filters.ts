@@ -67,9 +67,12 @@ function fieldFilter(node: TypedExpression, wanted: boolean): Document | undefin
   return operators && { [typedPathOf(first)]: operators };
 }
 
+/** A chain such as `a.or(b).or(c)` as one list, since the server limits how deep a filter nests. */
+const chained = (op: 'and' | 'or', node: TypedExpression): TypedExpression[] =>
+  node.op === op ? node.args.flatMap((arg) => chained(op, arg)) : [node];
+
 /** The parts of a condition that must all be true. */
-export const conjuncts = (node: TypedExpression): TypedExpression[] =>
-  node.op === 'and' ? node.args.flatMap(conjuncts) : [node];
+export const conjuncts = (node: TypedExpression): TypedExpression[] => chained('and', node);
 
 export const allOf = (filters: Document[]): Document =>
   filters.length === 1 ? filters[0]! : { $and: filters };
@@ -81,7 +84,7 @@ export const allOf = (filters: Document[]): Document =>
 export function filterOf(node: TypedExpression, plain = false, wanted = true): Document {
   if (node.op === 'not') return filterOf(node.args[0]!, plain, !wanted);
   if (node.op === 'and' || node.op === 'or') {
-    const parts = node.args.map((arg) => filterOf(arg, plain, wanted));
+    const parts = chained(node.op, node).map((arg) => filterOf(arg, plain, wanted));
     return (node.op === 'and') === wanted ? allOf(parts) : { $or: parts };
   }
   const filter = fieldFilter(node, wanted);
