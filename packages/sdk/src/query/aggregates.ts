@@ -1,6 +1,6 @@
 import { col, type Expr } from './expression/expr.js';
 import type { Expression } from './expression/nodes.js';
-import { deepFreeze } from './invalid-query.js';
+import { checkArguments, deepFreeze } from './invalid-query.js';
 import type { AggregateFunction } from './steps.js';
 
 /** A value computed from all the rows of a group. Nulls are left out. */
@@ -25,11 +25,14 @@ export const asExpr = <C extends string>(value: C | Expr<C>): Expr<C> =>
 
 const aggregator =
   (fn: AggregateFunction): Aggregator =>
-  (value) =>
-    deepFreeze({ fn, value: asExpr(value) });
+  (value, ...more) => {
+    checkArguments(fn, 1 + more.length);
+    return deepFreeze({ fn, value: asExpr(value) });
+  };
 
 /** The number of rows, or of the values that are not null. */
 export function count<const C extends string = never>(value?: C | Expr<C>): Aggregate<NoInfer<C>> {
+  checkArguments('count', arguments.length);
   return value === undefined ? deepFreeze({ fn: 'count' }) : aggregator('count')(value);
 }
 
@@ -46,5 +49,6 @@ export const max: Aggregator = aggregator('max');
 
 /** For `sort`: highest first, and nulls last. */
 export function desc<const C extends string>(column: C | Expr<C>): SortKey<NoInfer<C>> {
+  checkArguments('desc', arguments.length);
   return deepFreeze({ value: asExpr(column), descending: true });
 }

@@ -24,3 +24,10 @@ export function deepFreeze<T>(value: T): T {
   Object.values(value).forEach(deepFreeze);
   return Object.freeze(value);
 }
+
+/** Plain JavaScript would leave out the further arguments without a word, and give other rows. */
+export function checkArguments(name: string, given: number, most = 1): void {
+  if (given <= most) return;
+  const takes = most === 1 ? 'one argument' : `${most} arguments`;
+  throw invalidQuery(`${name}() takes ${takes}, and was given ${given}.`);
+}

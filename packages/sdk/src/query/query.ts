@@ -10,7 +10,7 @@ import type { ColumnNames, Picked, Renamed } from './column-names.js';
 import { explainQuery, type Explanation } from './explain.js';
 import { toExpression, type Expr, type Operand } from './expression/expr.js';
 import { isExpression } from './expression/nodes.js';
-import { deepFreeze, invalidQuery, QUERY_VERSION } from './invalid-query.js';
+import { checkArguments, deepFreeze, invalidQuery, QUERY_VERSION } from './invalid-query.js';
 import { readWithHooks } from './read-with-hooks.js';
 import { checkPlan, checkStep, type Output, type QueryPlan, type Step } from './steps.js';
 
@@ -77,6 +77,16 @@ function checkJson(value: unknown, path: string): void {
   for (const [key, item] of Object.entries(value as object)) checkJson(item, `${path}.${key}`);
 }
 
+/** Copies plain objects and arrays, so that the caller's later changes do not reach a query. */
+function frozenCopy<T>(value: T): T {
+  if (Array.isArray(value)) return Object.freeze(value.map(frozenCopy)) as T;
+  if (!value || Object.getPrototypeOf(value) !== Object.prototype) return value;
+  // An object with methods, such as a partitioner, may keep state.
+  if (Object.values(value).some((item) => typeof item === 'function')) return value;
+  const entries = Object.entries(value).map(([key, item]) => [key, frozenCopy(item)]);
+  return Object.freeze(Object.fromEntries(entries)) as T;
+}
+
 /** Steps over one source. It is frozen: each method gives a new query. `C` is its column names. */
 export class Query<C extends string = string> {
   readonly #connection: Connection;
@@ -96,6 +106,7 @@ export class Query<C extends string = string> {
 
   /** Keeps the rows for which the condition is true, and neither false nor null. */
   filter(condition: Expr<C>): Query<C> {
+    checkArguments('filter', arguments.length);
     return this.#with({ kind: 'filter', condition });
   }
 
@@ -114,6 +125,7 @@ export class Query<C extends string = string> {
 
   /** One row for each item of a list. A row whose list is empty or null is left out. */
   explode<Path extends C>(column: Path): Query<C | Picked<C, Path>> {
+    checkArguments('explode', arguments.length);
     return this.#with({ kind: 'explode', column: asExpr(column) });
   }
 
@@ -123,7 +135,8 @@ export class Query<C extends string = string> {
   ): GroupedQuery<C, Selected<C, S[number]>> {
     const outputs = outputsOf(keys);
     return {
-      agg: (named) => {
+      agg: (named, ...more) => {
+        checkArguments('agg', 1 + more.length);
         const aggregates = Object.entries<Aggregate>(named ?? {}).map(([name, aggregate]) => ({
           ...aggregate,
           name,
@@ -135,6 +148,7 @@ export class Query<C extends string = string> {
 
   /** Aggregates all rows into exactly one. */
   agg<Name extends string>(aggregates: Readonly<Record<Name, Aggregate<C>>>): Query<Name> {
+    checkArguments('agg', arguments.length);
     return this.groupBy().agg(aggregates) as Query<string> as Query<Name>;
   }
 
@@ -156,6 +170,7 @@ export class Query<C extends string = string> {
 
   /** Keeps the first rows. Without a `sort` before it, which ones they are is not set. */
   limit(count: number): Query<C> {
+    checkArguments('limit', arguments.length);
     return this.#with({ kind: 'limit', count });
   }
 
@@ -208,7 +223,7 @@ export function from<T extends object = Row>(
   if (pushdown !== undefined && typeof pushdown !== 'boolean') {
     throw invalidOption('pushdown must be true or false.');
   }
-  const request = { ...read, query: { version, steps, pushdown } };
+  const request = { ...frozenCopy(read), query: { version, steps, pushdown } };
   checkReadRequest(connection, request as ReadRequest);
   return new Query(connection, request as Query['request']);
 }

@@ -103,7 +103,10 @@ const CHECKS: { [K in Step['kind']]: (step: Extract<Step, { kind: K }>) => void 
   },
   distinct() {},
   sort(step) {
-    for (const key of listOf(step.keys, 1, 'sort needs a column.')) checkColumn('sort', key.value);
+    for (const { value } of listOf(step.keys, 1, 'sort needs a column.')) {
+      if (!value) throw invalidQuery("Give sort its columns one by one: sort('a', desc('b')).");
+      checkColumn('sort', value);
+    }
   },
   limit({ count }) {
     if (Number.isSafeInteger(count) && count >= 0) return;

@@ -76,6 +76,34 @@ test('a query is frozen, and its JSON keeps every literal', async () => {
   expect(await restored.read().toArray()).toEqual([{ a: NaN, b: 2n ** 63n - 1n, c: new Date(-1) }]);
 });
 
+test('a query keeps the options that it was given', () => {
+  const options = { partitioner: 'default' };
+  const query = from(sales.connection, 't', { options });
+  options.partitioner = 'other';
+  expect(query.toJSON().options).toEqual({ partitioner: 'default' });
+  expect(Object.isFrozen(query.request.options)).toBe(true);
+});
+
+const some = col('n').gt(1);
+test.each([
+  ['filter', () => sales.filter(some, some)],
+  ['explode', () => sales.explode('tags', 'more')],
+  ['limit', () => sales.limit(1, 5)],
+  ['agg', () => sales.agg({ a: count() }, { b: count() })],
+  ['agg', () => sales.groupBy('city').agg({ a: count() }, { b: count() })],
+  ['and', () => some.and(some, some)],
+  ['countDistinct', () => q.countDistinct('city', 'n')],
+  ['count', () => count('city', 'n')],
+  ['desc', () => desc('city', 'n')],
+  ['when', () => q.when(some, 1, 0)],
+])('%s refuses an argument that it would leave out', (name, build) => {
+  expect(build).toThrow(`${name}() takes`);
+});
+
+test("sort says what to write in place of MongoDB's form", () => {
+  expect(() => sales.sort({ n: -1 })).toThrow("desc('b')");
+});
+
 test('JSON from a later release is refused', () => {
   expect(() => from(sales.connection, { ...sales.toJSON(), version: 2 as 1 })).toThrow(
     expect.objectContaining({ code: 'FORMAT_TOO_NEW' }),

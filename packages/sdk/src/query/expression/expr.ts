@@ -1,4 +1,4 @@
-import { deepFreeze, invalidQuery } from '../invalid-query.js';
+import { checkArguments, deepFreeze, invalidQuery } from '../invalid-query.js';
 import { toLiteral, type Literal } from './literals.js';
 import { checkExpression, isExpression, type Expression, type Operator } from './nodes.js';
 
@@ -58,6 +58,7 @@ const METHODS = {
     BINARY.map((op) => [
       op,
       function (this: Expr, other: unknown): Expr {
+        checkArguments(op, arguments.length);
         return call(op, this, other);
       },
     ]),

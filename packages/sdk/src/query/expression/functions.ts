@@ -1,4 +1,4 @@
-import { invalidQuery } from '../invalid-query.js';
+import { checkArguments, invalidQuery } from '../invalid-query.js';
 import { call, toExpression, withMethods, type Expr, type Operand } from './expr.js';
 import type { Operator } from './nodes.js';
 
@@ -55,6 +55,7 @@ export function when<C extends string, V extends Operand>(
   condition: Expr<C>,
   value: V,
 ): When<C | ColumnsOf<V>> {
+  checkArguments('when', arguments.length, 2);
   return choice([condition, value]) as When<C | ColumnsOf<V>>;
 }
 
