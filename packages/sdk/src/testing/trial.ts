@@ -68,12 +68,13 @@ export class Trial {
   }
 
   /** A new source that holds the sample. */
-  async seed(sample: Sample): Promise<string> {
+  async seed(sample: Sample, rowsPerBatch?: number): Promise<string> {
     const source = this.newName();
+    const batches = batchesOf(sample, rowsPerBatch);
     if (this.options.seed) {
-      await this.options.seed(this.connection, source, new Table(batchesOf(sample)));
+      await this.options.seed(this.connection, source, new Table(batches));
     } else if (this.connection.capabilities.write) {
-      await this.write(source, sample, { ifExists: this.creating });
+      await this.write(source, new BatchStream(() => batches), { ifExists: this.creating });
     } else {
       throw invalidOption('The connector declares no writer, so the suite needs a seed function.');
     }

@@ -12,6 +12,7 @@ export type Flaw =
   | 'pushes gte down as gt'
   | 'claims a query step that it does not run'
   | 'loses the last short batch'
+  | 'reads only its first page'
   | 'fails on an empty source'
   | 'leaks a cursor on an early exit'
   | 'rounds 64-bit integers'
@@ -170,6 +171,7 @@ export class FlawedConnection extends Connection {
       .filter((row) => (where as ((row: Row) => boolean) | undefined)?.(row) ?? true)
       .filter((row) => this.inPartition(row, request) && this.passes(row, filter))
       .slice(0, limit)
+      .slice(0, flaw === 'reads only its first page' ? 10_000 : undefined)
       .map((row) => Object.fromEntries(Object.entries(row).map(([k, v]) => [k, this.altered(v)])));
     this.cursors++;
     try {

@@ -46,6 +46,7 @@ describe('the connector suite', () => {
     ['pushes gte down as gt', /portable/, /gte\(id, 20\).*1 missing.*Push down only/s],
     ['claims a query step that it does not run', /a query/, /a sort.*runs exactly/s],
     ['loses the last short batch', /every row/, /10 missing.*last short batch/s],
+    ['reads only its first page', /than a page/, /50 missing.*every page/s],
     ['fails on an empty source', /an empty source/, /No first row.*With no rows/s],
     ['leaks a cursor on an early exit', /leave early/, /still open.*finally block/s],
     ['rounds 64-bit integers', /int64/, /9007199254740993.*back exactly/s],

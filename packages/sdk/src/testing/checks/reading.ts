@@ -4,7 +4,7 @@ import { isDocumentSchema } from '../../arrow/tags.js';
 import { newContext } from '../../stream/restart.js';
 import { expectEqual, expectFailure, expectRows, expectThat } from '../expectations.js';
 import type { Check } from '../runner.js';
-import { AWKWARD, EMPTY, STANDARD, type AwkwardCase } from '../samples.js';
+import { AWKWARD, EMPTY, numbered, STANDARD, type AwkwardCase } from '../samples.js';
 import type { Trial } from '../trial.js';
 
 function awkwardCheck(name: AwkwardCase): Check<Trial> {
@@ -36,6 +36,15 @@ export const readingChecks: Check<Trial>[] = [
       for (const rows of await Promise.all([stream.toArray(), stream.toArray()])) {
         expectRows('One of two reads at the same time', rows, STANDARD.rows);
       }
+    },
+  },
+  {
+    title: 'holds more rows than a page',
+    mend: 'Follow every page or cursor to its end, start each page just past the one before, and split a batch that is too large for one write.',
+    async run(trial) {
+      const sample = numbered(1, 10_050);
+      const source = await trial.seed(sample, sample.rows.length);
+      await trial.expectHolds('A long source', source, sample);
     },
   },
   {
