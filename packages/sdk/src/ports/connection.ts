@@ -7,11 +7,7 @@ import { partitionWindow } from '../marks/reading/window-reader.js';
 import { checkOptions, invalidOption } from '../options.js';
 import { runQuery } from '../query/run-query.js';
 import { checkReadRequest, CORE_READ_OPTIONS } from '../reading/check-request.js';
-import {
-  pipelineRequest,
-  refuseLimitedWindow,
-  throughPipelineHooks,
-} from '../reading/hooked-request.js';
+import { pipelineRequest, refuseLimit, throughPipelineHooks } from '../reading/hooked-request.js';
 import { readSource } from '../reading/read-source.js';
 import { BatchStream } from '../stream/batch-stream.js';
 import { newContext } from '../stream/restart.js';
@@ -117,7 +113,7 @@ export abstract class Connection implements AsyncDisposable {
     const open = (prepared: ReadRequest): BatchStream =>
       new BatchStream((context) => {
         this.assertOpen();
-        refuseLimitedWindow(prepared);
+        if (prepared.changes) refuseLimit(prepared);
         return (prepared.query ? runQuery : readSource)(this, prepared, context);
       });
     return throughPipelineHooks(this, request, open);

@@ -33,8 +33,8 @@ export function pipelineRequest(connection: Connection, ...args: PipelineArgumen
 }
 
 /** A job records a window or a micro-batch as done, whatever part of it was read. */
-export function refuseLimitedWindow({ limit, range, changes }: ReadRequest): void {
-  if (limit === undefined || !(range ?? changes)) return;
+export function refuseLimit({ limit }: ReadRequest): void {
+  if (limit === undefined) return;
   throw invalidOption(
     "A strategy's window or a batch of changes cannot have a limit: the job would pass the rows left out. In a read hook, set no limit on a request that has a range or changes.",
   );

@@ -10,7 +10,7 @@ import { compareWithin } from '../marks/reading/row-filter.js';
 import { checkOptions, invalidOption } from '../options.js';
 import type { Abortable } from '../ports/connection.js';
 import { checkReadRequest } from '../reading/check-request.js';
-import { requestAfterHooks } from '../reading/hooked-request.js';
+import { refuseLimit, requestAfterHooks } from '../reading/hooked-request.js';
 import { pushedRequest } from '../reading/read-source.js';
 import { intervalsOf } from './intervals.js';
 
@@ -52,6 +52,7 @@ export class Survey {
         "A read hook drops the request's range, so each window would be the whole source. Spread the request that it changes: { ...request, source }.",
       );
     }
+    refuseLimit(handedOn);
     const hooked = checkReadRequest(connection, handedOn);
     const probe = hooked.filter
       ? new FilteredProbe(connection, hooked, field, signal)
