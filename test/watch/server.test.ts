@@ -1,6 +1,6 @@
 import { MongoClient } from 'mongodb';
 import { DBReader, DBWriter } from 'tidemark';
-import { follow } from 'tidemark/mongodb';
+import { follow, MongoDB } from 'tidemark/mongodb';
 import { expect, it, onTestFinished } from 'vitest';
 import { numbered } from '../mongodb/stores.js';
 import { startMongod } from '../support/mongod.js';
@@ -21,6 +21,18 @@ async function ownServer(options) {
   onTestFinished(() => client.close().finally(() => server.stop()));
   return { server, client, db: onServer(client, server.uri('shop'), 'shop') };
 }
+
+it('stops at its signal while the server is gone', async () => {
+  const { server } = await ownServer({});
+  const uri = new URL(server.uri('shop'));
+  uri.searchParams.set('serverSelectionTimeoutMS', '3600000');
+  const mongo = new MongoDB({ uri: uri.href });
+  onTestFinished(() => mongo.close());
+  const stop = new AbortController();
+  const onStart = () => server.stop().then(() => stop.abort());
+  const stream = mongo.watch('c', { onStart, signal: stop.signal });
+  await expect(stream.run(() => {})).rejects.toMatchObject({ code: 'ABORTED' });
+});
 
 it('advises a replica set on a standalone server', async () => {
   const { db } = await ownServer({ standalone: true });

@@ -46,7 +46,8 @@ export async function runCommand(
   } finally {
     await session?.close().catch((error: unknown) => note(`tidemark: ${messageOf(error)}`));
     // The driver keeps a handshake with a silent host open for 30 s, even after it is closed.
-    if (process.exitCode) setTimeout(() => process.exit(), LINGER_MS).unref();
+    if (process.exitCode || stop.signal.aborted)
+      setTimeout(() => process.exit(), LINGER_MS).unref();
   }
 }
 

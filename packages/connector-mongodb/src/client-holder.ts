@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { TidemarkError } from '@tidemark/sdk';
 import { MongoClient, type Db, type MongoClientOptions } from 'mongodb';
 import { translateError } from './errors.js';
@@ -5,6 +6,8 @@ import { locate, type Location, type MongoDBOptions } from './location.js';
 
 /** The driver waits 30 s for a server, which suits an election but not a mistyped host. */
 const FIRST_CONTACT_MS = 3000;
+/** It also waits to end its sessions on a server that has only just gone. */
+const CLOSE_MS = 5000;
 
 /** Replies are read the same way whatever a user's own client is set to. */
 const PLAIN_REPLIES = { raw: false, promoteValues: true, promoteLongs: true, useBigInt64: false };
@@ -51,7 +54,8 @@ export class ClientHolder {
   async close(): Promise<void> {
     this.#closed = true;
     const client = await this.#client?.catch(() => undefined);
-    if (!this.#options.client) await client?.close();
+    if (this.#options.client) return;
+    await Promise.race([client?.close(), sleep(CLOSE_MS, null, { ref: false })]);
   }
 
   private async connect(): Promise<MongoClient> {

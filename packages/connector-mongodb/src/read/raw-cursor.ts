@@ -6,6 +6,9 @@ import { Long, ReadPreference, type Db, type ReadPreferenceMode } from 'mongodb'
 /** About what a socket can buffer while the last reply is being decoded. */
 const REPLY_BYTES = 4 * 1024 * 1024;
 
+/** Keeps a clean-up from waiting for a server that is gone. The driver ignores `timeoutMS`. */
+export const cleanUpLimit = (): { signal: AbortSignal } => ({ signal: AbortSignal.timeout(2000) });
+
 interface Reply {
   id: Long;
   /** Finding them walks the whole reply, so it waits until the next request has left. */
@@ -78,7 +81,7 @@ export async function* replyCursor(
   } finally {
     // A failure here only means that the server is gone, and the cursor with it.
     const quietly = (work?: Promise<unknown>): unknown => work?.catch(() => undefined);
-    const limit = { timeoutMS: 2000 };
+    const limit = cleanUpLimit();
     if (id && !id.isZero()) {
       await quietly(db.command({ killCursors: collection, cursors: [id] }, limit));
     } else if (!id && signal?.aborted && session.id) {

@@ -16,6 +16,7 @@ import type {
 import { TidemarkError } from '@tidemark/sdk';
 import { Long, Timestamp, type ClientSession, type Db } from 'mongodb';
 import { translateError } from '../errors.js';
+import { cleanUpLimit } from '../read/raw-cursor.js';
 
 const FAILURES: Readonly<Record<number, Parameters<typeof changeFailure>[0]>> = {
   47: 'noImage',
@@ -109,7 +110,7 @@ class MongoChangeCursor implements ChangeCursor {
     // A failure here only means that the server is gone, and the cursor with it.
     if (!this.id.isZero()) {
       await this.db
-        .command({ killCursors: this.collection, cursors: [this.id] }, { timeoutMS: 2000 })
+        .command({ killCursors: this.collection, cursors: [this.id] }, cleanUpLimit())
         .catch(() => {});
     }
     await this.session.endSession().catch(() => {});

@@ -1,4 +1,5 @@
 import { randomBytes, randomUUID } from 'node:crypto';
+import { addAbortListener } from 'node:events';
 import { TidemarkError } from '../errors.js';
 import { checkCount, invalidOption } from '../options.js';
 import type { HWMStore } from '../ports/hwm-store.js';
@@ -24,6 +25,8 @@ export interface ClaimOptions {
 }
 
 const DEFAULT_LEASE_MS = 15_000;
+/** How long a run that was told to stop still waits for its store. */
+const PATIENCE_MS = 5000;
 const LONGEST_LEASE_MS = 86_400_000;
 
 export function checkLease(name: string, leaseMs: number | undefined): void {
@@ -53,9 +56,25 @@ function checkIdentity(stored: HWM | undefined, { source, field }: MarkIdentity)
   );
 }
 
+/** A save that is given up is as safe as one that a kill cut short. */
+function unlessStopped(save: Promise<void>, stop: AbortSignal): Promise<void> {
+  return new Promise((resolve, reject) => {
+    let timer: NodeJS.Timeout | undefined;
+    const listener = addAbortListener(stop, () => {
+      const message = 'The run was stopped, and the store of its mark did not answer.';
+      timer = setTimeout(() => reject(new TidemarkError('ABORTED', message)), PATIENCE_MS);
+    });
+    void save.then(resolve, reject).finally(() => {
+      listener[Symbol.dispose]();
+      clearTimeout(timer);
+    });
+  });
+}
+
 /** One run's hold on a mark. Every write is a compare-and-set, so a run that lost it cannot save. */
 export class Claim {
   private queue: Promise<unknown> = Promise.resolve();
+  private unanswered = 0;
   private readonly heartbeat: NodeJS.Timeout;
   private readonly lost = new AbortController();
 
@@ -64,9 +83,12 @@ export class Claim {
     private held: HWM,
     private readonly owner: string,
     private readonly leaseMs: number,
+    private readonly stop?: AbortSignal,
   ) {
     // A failed heartbeat is tried again by the next; `confirm` and `advance` report what lasts.
-    this.heartbeat = setInterval(() => void this.confirm().catch(() => {}), leaseMs / 3).unref();
+    this.heartbeat = setInterval(() => {
+      if (this.unanswered === 0) this.confirm().catch(() => {});
+    }, leaseMs / 3).unref();
   }
 
   /** Where the last run stopped. Undefined on the first run. */
@@ -104,8 +126,9 @@ export class Claim {
 
   private write(change: Partial<HWM>): Promise<void> {
     const done = this.queue.then(() => this.swap(change));
-    this.queue = done.catch(() => {});
-    return done;
+    this.unanswered++;
+    this.queue = done.catch(() => {}).then(() => this.unanswered--);
+    return this.stop ? unlessStopped(done, this.stop) : done;
   }
 
   private async swap(change: Partial<HWM>): Promise<void> {
@@ -142,7 +165,7 @@ export async function claim(
   const owner = randomUUID();
   for (let attempt = 0; attempt < 5; attempt++) {
     const stored = await store.get(name, { signal });
-    if (stored?.lease?.owner === owner) return new Claim(store, stored, owner, leaseMs);
+    if (stored?.lease?.owner === owner) return new Claim(store, stored, owner, leaseMs, signal);
     checkIdentity(stored, identity);
     throwIfHeld(stored);
     const inherited = stored?.source === identity.source ? stored.commitKey : undefined;
@@ -158,7 +181,7 @@ export async function claim(
       lease: leaseFor(owner, leaseMs),
     };
     if (await store.set(held, stored?.revision, { signal })) {
-      return new Claim(store, held, owner, leaseMs);
+      return new Claim(store, held, owner, leaseMs, signal);
     }
   }
   throw new TidemarkError(
