@@ -67,7 +67,7 @@ export class RunCutter {
     const operationAt = (row: number): Operation =>
       marks[row]! & DERIVED ? 'replace' : this.rules.operation;
 
-    for (let from = 0, to = 0; from < count; from = to) {
+    for (let from = 0, to: number; from < count; from = to) {
       const operation = operationAt(from);
       const refusal = refusals.get(from);
       let some = marks[from]!;
