@@ -1,45 +1,46 @@
-// A plugin whose transform is all CPU, and the job that runs it on threads.
-import { createHash, hash } from 'node:crypto';
+// A plugin whose transforms are all CPU, and the job that runs one on threads.
+import { createHash } from 'node:crypto';
 import { RecordBatch, Utf8, vectorFromArray } from 'apache-arrow';
 import { DBReader, DBWriter, transfer, type Plugin } from 'tidemark';
 import { Files } from 'tidemark/files';
 import { MongoDB } from 'tidemark/mongodb';
 import { ThreadExecutor } from 'tidemark/threads';
 import type { Stopwatch } from '../harness/types.js';
+import { WORK, type Work } from './heavy-work.js';
 
 export interface Input {
   uri: string;
   name: string;
   root: string;
+  work: Work;
   workers: number;
 }
 
-const ROUNDS = 40;
 const PARTITIONS = 8;
 
-/** Replaces each address by a stretched hash of it. */
-function pseudonymize(batch: RecordBatch): RecordBatch {
-  const pseudonyms = Array.from(batch.getChild('email')!, (email: string) => {
-    let text = email;
-    for (let round = 0; round < ROUNDS; round++) text = hash('sha256', text);
-    return text;
-  });
+function replaceEmails(batch: RecordBatch, work: Work): RecordBatch {
+  const results = Array.from(batch.getChild('email')!, (email: string) => WORK[work](email));
   return new RecordBatch({
     seq: batch.getChild('seq')!.data[0]!,
-    pseudonym: vectorFromArray(pseudonyms, new Utf8()).data[0]!,
+    result: vectorFromArray(results, new Utf8()).data[0]!,
   });
 }
 
-export const plugin: Plugin = { name: 'heavy', transforms: { pseudonymize } };
+const transforms: Record<Work, (batch: RecordBatch) => RecordBatch> = {
+  stretchedHash: (batch) => replaceEmails(batch, 'stretchedHash'),
+  nearestKnown: (batch) => replaceEmails(batch, 'nearestKnown'),
+};
+
+export const plugin: Plugin = { name: 'heavy', transforms };
 
 /** The time includes starting the threads. */
 export async function onThreads(input: Input, watch: Stopwatch): Promise<string> {
-  const { uri, name, root, workers } = input;
+  const { uri, name, root, work, workers } = input;
   const mongo = new MongoDB({ uri });
   const files = new Files({ root });
   const plugins = ['tidemark/mongodb', 'tidemark/files', import.meta.url];
   const executor = new ThreadExecutor({ workers, plugins });
-  const target = 'pseudonyms.arrow';
+  const target = 'transformed.arrow';
   const options = {
     partitioner: 'paginateIntoPartitions',
     partitionerOptions: { maxPartitions: PARTITIONS },
@@ -48,7 +49,7 @@ export async function onThreads(input: Input, watch: Stopwatch): Promise<string>
     transfer({
       reader: new DBReader({ connection: mongo, source: name, options }),
       writer: new DBWriter({ connection: files, target, ifExists: 'replace' }),
-      transform: pseudonymize,
+      transform: transforms[work],
       executor,
     }),
   );
