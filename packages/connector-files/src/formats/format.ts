@@ -55,6 +55,8 @@ export interface TableFormat extends BaseFormat {
   readonly partitionBytes: number;
   open(file: InputFile): Promise<TableFile>;
   encoder(output: ByteOutput, schema: Schema, options: EncoderOptions): Encoder;
+  /** Starts what an encoder will need, while the first rows are on their way. */
+  warmUp?(): void;
   /** Joins files that its encoder wrote with one schema, without decoding them. */
   readonly splice?: (files: readonly InputFile[], output: ByteOutput) => Promise<void>;
   /** The schema that a file written with this one is read back with. */

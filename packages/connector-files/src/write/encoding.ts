@@ -34,7 +34,9 @@ class TableEncoder implements Encoder {
     private readonly output: ByteOutput,
     private readonly options: FilesWriteOptions,
     private readonly choose: Target['chooseSchema'],
-  ) {}
+  ) {
+    format.warmUp?.();
+  }
 
   async write(batch: RecordBatch): Promise<void> {
     const { incoming, stored, encoder } = this.#state ?? (await this.#start(batch.schema));

@@ -10,7 +10,7 @@ const NEWLINE = 0x0a;
 const COMMA = 0x2c;
 const OPEN_BRACKET = 0x5b;
 
-/** Turns documents into the bytes of one file. Each result is the caller's to keep. */
+/** Turns documents into the bytes of one file. A result may share the documents' memory. */
 export interface DocumentEncoder {
   encode(documents: RawDocuments): Uint8Array;
   /** What must follow the last document. */
@@ -72,6 +72,10 @@ export function bsonEncoder(): DocumentEncoder {
   return {
     encode(documents) {
       const { bytes, starts } = documents;
+      const first = starts[0] ?? 0;
+      let [row, end] = [0, first];
+      for (; starts[row] === end; row++) end += bytes.readInt32LE(end);
+      if (row === starts.length) return bytes.subarray(first, end);
       const out = sinkFor(documents, 1);
       for (const start of starts) out.copy(bytes, start, start + bytes.readInt32LE(start));
       return out.written();

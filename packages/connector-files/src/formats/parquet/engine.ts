@@ -33,6 +33,11 @@ export class Engine {
     return engine;
   }
 
+  /** Has a thread ready for the next `borrow`, as one takes a while to start. */
+  static warmUp(): void {
+    if (idle.length === 0) void new Engine().release();
+  }
+
   open(file: RandomAccess): Promise<Reply> {
     this.#file = file;
     return this.call('open', file.size);

@@ -1,5 +1,6 @@
 import { Schema } from 'apache-arrow';
 import { SCHEMA_OPTIONS, type TableFormat } from '../format.js';
+import { Engine } from './engine.js';
 import { openParquet } from './reader.js';
 import { spliceParquet } from './splice.js';
 import { storableField } from './stored-form.js';
@@ -15,6 +16,7 @@ export const parquet: TableFormat = {
   partitionBytes: 0,
   open: openParquet,
   encoder: (output, schema, options) => new ParquetEncoder(output, schema, options),
+  warmUp: () => Engine.warmUp(),
   splice: spliceParquet,
   storable: (schema) => new Schema(schema.fields.map(storableField)),
 };

@@ -5,12 +5,18 @@ import type { SealedFile, StagedFile } from '../storage.js';
 import { renamePatiently } from './rename.js';
 import { keepScratch, removeScratch, scratchPath } from './scratch.js';
 
+/** The disk is set to work this often, so that little is left for `seal` to wait for. */
+const FLUSH_BYTES = 16 << 20;
+
 export async function stageFile(folder: string, mode?: number): Promise<StagedFile> {
   const path = scratchPath(folder);
   const handle = await open(path, 'wx', mode).catch(async (error: unknown) => {
     await removeScratch(path).catch(() => undefined);
     throw error;
   });
+  let unflushed = 0;
+  /** Stays set after a failure, which the system reports only once. */
+  let flushing: Promise<void> | undefined;
   return {
     ...sealedFile(path),
     async write(chunks) {
@@ -18,14 +24,20 @@ export async function stageFile(folder: string, mode?: number): Promise<StagedFi
       // A disk that is nearly full takes part of a write without an error.
       while (rest.length > 0) {
         let { bytesWritten } = await handle.writev(rest);
+        unflushed += bytesWritten;
         rest = rest.flatMap((chunk) => {
           const taken = Math.min(chunk.length, bytesWritten);
           bytesWritten -= taken;
           return taken < chunk.length ? [chunk.subarray(taken)] : [];
         });
       }
+      if (unflushed < FLUSH_BYTES || flushing) return;
+      unflushed = 0;
+      flushing = handle.datasync().then(() => (flushing = undefined));
+      flushing.catch(() => undefined);
     },
     async seal() {
+      await flushing;
       await handle.sync();
       await handle.close();
     },
