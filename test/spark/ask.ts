@@ -43,10 +43,13 @@ export async function answer(request: object, table?: Table) {
 }
 
 /** All the requests of a batch read. */
-export async function read(options: object, { settings = {}, filters = [] as object[] } = {}) {
-  const { result: loaded, notices } = await answer({ op: 'schema', options, settings });
+export async function read(
+  options: object,
+  { settings = {}, filters = [] as object[], given = undefined as object | undefined } = {},
+) {
+  const { result: loaded, notices } = await answer({ op: 'schema', options, settings, given });
   const { schema, fixed } = loaded;
-  const plan = { op: 'plan', options, settings, fixed, filters, workers: 2 };
+  const plan = { op: 'plan', options, settings, fixed, given, filters, workers: 2 };
   const { tasks } = (await answer(plan)).result;
   const rows = [];
   for (const task of tasks) {

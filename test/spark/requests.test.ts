@@ -126,6 +126,55 @@ describe('a filter', () => {
     expect(numbers(await read({ path: `${uri}.filtered` }, { filters }))).toEqual(expected);
   });
 
+  const STORED = [1, 2.5, '1', 'a', id, id.toHexString(), true, null, { a: 1 }, [1], ['a'], 2 ** 40];
+  const KINDS = { string: 'text', integer: 'int', double: 'double', boolean: 'boolean' };
+
+  // What Spark sees of a value may not be what is stored: it may be null, text, or a wider number.
+  it.each(
+    Object.entries(KINDS).flatMap(([type, kind]) =>
+      ['PERMISSIVE', 'DROPMALFORMED'].map((mode) => [type, mode, kind]),
+    ),
+  )('loses no row of a given %s column under %s', async (type, mode, kind) => {
+    const name = `${type}-${mode}`;
+    await db.collection(name).insertMany([...STORED.map((v, n) => ({ n, v })), { n: -1 }]);
+    await expectNoRowLost({ path: `${uri}.${name}`, mode }, type, kind);
+  });
+
+  it.each([
+    ['string', [id, new ObjectId(), null]],
+    ['string', ['a', 'b', null]],
+    ['double', [1, 2.5, 2 ** 40, 3n, null]],
+    ['integer', [1, 2n, null]],
+  ] as const)('loses no row of a given %s column whose values all fit', async (type, values) => {
+    const name = `fit-${type}-${typeof values[0]}`;
+    await db.collection(name).insertMany([...values.map((v, n) => ({ n, v })), { n: -1 }]);
+    await expectNoRowLost({ path: `${uri}.${name}` }, type, KINDS[type]);
+  });
+
+  /** Holds each filter that could match against the rows that Spark gets with none. */
+  async function expectNoRowLost(options: object, type: string, kind: string) {
+    const field = (name: string, type: string) => ({ name, type, nullable: true, metadata: {} });
+    const given = { type: 'struct', fields: [field('n', 'integer'), field('v', type)] };
+    const { rows } = await read(options, { given });
+    const seen = new Set(rows.map(({ v }) => v));
+    expect(seen.size).toBeGreaterThan(1);
+    for (const value of seen) {
+      for (const negated of [false, true]) {
+        const values = value === null ? [] : [{ type: kind, value: String(value) }];
+        const filter = { name: value === null ? 'IsNull' : 'EqualTo', negated, path: ['v'], values };
+        const matching = rows.filter(({ v }) => (negated ? v !== value && v !== null : v === value));
+        const found = await read(options, { given, filters: [filter] });
+        expect(numbers(found), JSON.stringify(filter)).toEqual(numbers({ rows: matching }));
+      }
+    }
+  }
+
+  it('finds the documents that a lenient read kept aside', async () => {
+    const options = { path: `${uri}.filtered`, mode: 'PERMISSIVE', schema: 'n INT, mixed INT' };
+    const filters = [{ name: 'IsNotNull', negated: false, path: ['_corrupt_record'], values: [] }];
+    expect(numbers(await read(options, { filters }))).toEqual([1]);
+  });
+
   it('waits for a limit', async () => {
     const filters = [{ name: 'IsNull', negated: false, path: ['x'], values: [] }];
     expect(numbers(await read({ path: `${uri}.filtered`, limit: '1' }, { filters }))).toEqual([0]);

@@ -19,6 +19,10 @@ const NO_JAVA = 'The tests on Spark need Java 17 or later, on the PATH or in JAV
 const isSkipped = !hasJava() && !process.env.CI;
 if (isSkipped) process.stderr.write(`Skipped: ${NO_JAVA}\n`);
 
+const banner = {
+  js: "import { createRequire as r } from 'node:module'; const require = r(import.meta.url);",
+};
+
 /** The films, and what the TypeScript example makes of them. */
 async function writeFilms(file: string): Promise<void> {
   const films = loadFilms();
@@ -35,15 +39,10 @@ async function pytest(age: SparkAge, more: NodeJS.ProcessEnv, ...args: string[])
   onTestFinished(() => mongod.stop());
   const { python, env } = await installForSpark(age, folder);
   const plugin = join(ROOT, '.cache/spark/plugin.mjs');
-  await build({
-    entryPoints: [join(ROOT, 'test/spark/plugin.ts')],
-    outfile: plugin,
-    bundle: true,
-    format: 'esm',
-    platform: 'node',
-    packages: 'external',
-    tsconfigRaw: {},
-  });
+  const bundling = { bundle: true, format: 'esm', platform: 'node', tsconfigRaw: {} } as const;
+  const entry = (name: string) => ({ entryPoints: [join(ROOT, 'test/spark', name)], ...bundling });
+  await build({ ...entry('plugin.ts'), outfile: plugin, packages: 'external' });
+  await build({ ...entry('shipped-plugin.ts'), outfile: join(folder, 'shipped.mjs'), banner });
   await writeFilms(join(folder, 'films.json'));
 
   const flags = ['-q', '--tb=short', '-p', 'no:cacheprovider', `--basetemp=${folder}/tmp`];

@@ -1,11 +1,12 @@
 import os
 import secrets
+import shutil
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
-from support import HOST
+from support import HOST, at, in_parts
 
 import tidemark_spark
 from tidemark_spark import TidemarkError, command
@@ -39,6 +40,23 @@ def test_a_command_of_another_release(spark, monkeypatch, tmp_path):
 def test_a_missing_plugin(spark):
     with pytest.raises(TidemarkError, match="PLUGIN_FAILED.*absent.mjs"):
         tidemark_spark.register(spark, "broken", plugins=["./absent.mjs"])
+
+
+def test_executors_that_lack_the_paths_of_the_driver(spark, db, monkeypatch, tmp_path):
+    own = tmp_path / "driver"
+    own.mkdir()
+    (own / "cli.mjs").symlink_to(command.BUNDLE)
+    shutil.copy("shipped.mjs", own)
+    monkeypatch.setenv("TIDEMARK_COMMAND", str(own / "cli.mjs"))
+    # What `spark-submit --files` does.
+    spark.sparkContext.addFile(str(Path("shipped.mjs").resolve()))
+    tidemark_spark.register(spark, "elsewhere", plugins=[str(own / "shipped.mjs")])
+    shutil.rmtree(own)
+
+    db.users.insert_many({"_id": n, "email": f"{n}@example.com"} for n in range(4))
+    rows = spark.read.format("elsewhere").options(**in_parts(2)).load(at(db.users)).collect()
+    assert sorted(row._id for row in rows) == [0, 1, 2, 3]
+    assert "example.com" not in repr(rows)
 
 
 @pytest.mark.everywhere
