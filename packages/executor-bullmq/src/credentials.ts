@@ -1,11 +1,13 @@
 import { TidemarkError, type Task } from '@tidemark/sdk';
+import { jobsParameters, POSTGRES } from './login-terms.js';
 
 /** Where a worker finds its credentials: addresses with theirs, separated by white space. */
 export const CREDENTIALS_VARIABLE = 'TIDEMARK_CREDENTIALS';
 
 const SECRET =
   /passw|pwd|secret|token|credential|signature|api_?key|access_?key|keyfile|authMechanismProperties/i;
-const LOGIN_SAFETY = /^(tls|ssl|proxy|authMechanism)/i;
+/** Options whose keys are the names of the user's fields. */
+const BY_FIELD = /^(bsonTypes|hint|pipeline|schemaHint|sourceDefinition)$/i;
 /** Stands where secrets were taken out, so that a worker knows that it needs its own. */
 const WITHHELD = '***@';
 // Not `URL`, which refuses a list of hosts.
@@ -19,7 +21,16 @@ interface Parts {
   parameters: string[];
 }
 
-function parse(address: string): Parts | undefined {
+/** PostgreSQL takes parameters both before and after its `#table`. This puts them all after it. */
+const withTableFirst = (address: string): string =>
+  address.replace(
+    /^([^?#]*)\?([^#]*)(#[^?]*)(?:\?(.*))?$/s,
+    (_, start, before, table, after) =>
+      `${start}${table}?${[before, after].filter(Boolean).join('&')}`,
+  );
+
+function parse(given: string): Parts | undefined {
+  const address = POSTGRES.test(given) ? withTableFirst(given) : given;
   const [, scheme, login = '', hosts = '', path = '', query] = ADDRESS.exec(address) ?? [];
   if (!scheme) return undefined;
   return { scheme, login, hosts, path, parameters: query ? query.split('&') : [] };
@@ -31,7 +42,7 @@ function format({ scheme, login, hosts, path, parameters }: Parts): string {
 
 const nameOf = (parameter: string): string => [...new URLSearchParams(parameter).keys()].join();
 const serverOf = ({ scheme, hosts }: Parts): string =>
-  (scheme + hosts.split(',').sort().join()).toLowerCase();
+  (scheme.replace(POSTGRES, 'postgres://') + hosts.split(',').sort().join()).toLowerCase();
 
 export function withoutSecrets(address: string): string {
   const parts = parse(address);
@@ -43,11 +54,10 @@ export function withoutSecrets(address: string): string {
 
 function secretOption(options: unknown): string | undefined {
   if (typeof options !== 'object' || options === null) return undefined;
-  const names = Object.keys(options);
-  return (
-    names.find((name) => SECRET.test(name)) ??
-    Object.values(options).map(secretOption).find(Boolean)
-  );
+  const entries = Object.entries(options).filter(([name]) => !BY_FIELD.test(name));
+  return entries
+    .map(([name, value]) => (SECRET.test(name) ? name : secretOption(value)))
+    .find(Boolean);
 }
 
 /** An unescaped "/" or "?" makes a password pass for a port, and another form hides it anywhere. */
@@ -105,7 +115,8 @@ export function credentialsFrom(addresses: readonly string[]): (address: string)
   known.sort((a, b) => b.path.length - a.path.length);
 
   return (address) => {
-    const wanted = parse(address);
+    // MongoDB's driver ignores what follows a #, and the worker's parameters come last.
+    const wanted = parse(/^mongodb/i.test(address) ? address.replaceAll('#', '%23') : address);
     if (wanted?.login !== WITHHELD) return address;
     const covers = ({ path }: Parts): boolean =>
       path.endsWith('/') || path === ''
@@ -120,11 +131,11 @@ export function credentialsFrom(addresses: readonly string[]): (address: string)
         `This worker has no credentials for ${serverOf(wanted)}. Add them to its ${CREDENTIALS_VARIABLE}.`,
       );
     }
-    // How a login is made and protected is for the worker to say, not for whoever queues a job.
     const named = new Set(own.parameters.map((parameter) => nameOf(parameter).toLowerCase()));
+    const isJobs = jobsParameters(wanted.scheme, own.parameters);
     const kept = wanted.parameters.filter((parameter) => {
       const name = nameOf(parameter).toLowerCase();
-      return !named.has(name) && (!LOGIN_SAFETY.test(name) || /^(tls|ssl)=true$/i.test(parameter));
+      return !named.has(name) && isJobs(name, parameter);
     });
     return format({ ...wanted, login: own.login, parameters: [...kept, ...own.parameters] });
   };
