@@ -1,8 +1,10 @@
+import { once } from 'node:events';
+import { connect, createServer, type AddressInfo } from 'node:net';
 import { Field, Schema, TimestampMillisecond } from 'apache-arrow';
 import { Decimal128, Double, Long, ObjectId, UUID } from 'bson';
 import { batchFromRows, BatchStream, DBWriter } from 'tidemark';
 import { Postgres } from 'tidemark/postgres';
-import { describe, expect, it } from 'vitest';
+import { describe, expect, it, onTestFinished } from 'vitest';
 import { failureOf, useTables } from './support.js';
 
 const { server, postgres, psql, write, writer, copy, read, columns, primaryKey } = useTables();
@@ -25,7 +27,9 @@ describe('keys', () => {
     expect(await psql('TABLE unwound ORDER BY 2')).toEqual(['1|1', '1|2']);
     const { notices } = await copy('nulls', [{ _id: null }, { _id: 1 }]);
     expect(notices).toEqual([
-      'The table gets no primary key, since the rows have a null in "_id".',
+      expect.stringMatching(
+        /^"public"\."\w+" gets no primary key, since the rows have a null in "_id"/,
+      ),
     ]);
     expect(await psql('SELECT count(*) FROM nulls')).toEqual(['2']);
   });
@@ -61,7 +65,10 @@ describe('keys', () => {
       { c: { id: 1 }, n: 1 },
       { c: { id: 1 }, n: 2 },
     ];
-    expect((await failureOf(write('deep', rows, { key: 'c.id' }))).message).toContain('flatten');
+    expect((await failureOf(write('deep', rows, { key: 'c.id' }))).message).toContain(
+      'set flatten: true',
+    );
+    expect((await failureOf(write('deep', rows, { key: 'm' }))).message).not.toContain('flatten');
     await write('deep', rows, { key: 'c.id', flatten: true });
     expect(await psql('SELECT c__id, n FROM deep')).toEqual(['1|2']);
     const error = await failureOf(
@@ -142,12 +149,12 @@ describe('a commit that is repeated', () => {
     await write('moved', [{ n: 1 }], { commitKey });
     await psql('UPDATE moved SET n = n');
     const { message } = await failureOf(write('moved', [{ n: 1 }], { commitKey }));
-    expect(message).toContain(`whose commit_key is ${commitKey}`);
-    await psql(
-      `DELETE FROM moved; DELETE FROM _tidemark_commits WHERE commit_key = '${commitKey}'`,
-    );
+    await psql(`DELETE FROM moved; ${message.split('then run: ')[1]}`);
     await write('moved', [{ n: 1 }], { commitKey });
     expect(await psql('TABLE moved')).toEqual(['1']);
+    await psql('UPDATE moved SET n = n');
+    await write('moved', [{ n: 2 }], { commitKey, ifExists: 'replace' });
+    expect(await psql('TABLE moved')).toEqual(['2']);
   });
 
   it('is warned of for a role that may only fill its table', async () => {
@@ -240,6 +247,18 @@ describe("a table of the user's", () => {
     ['integer[]', [1, null], '{1,NULL}', [1.5]],
     ['varchar(2)[]', ['ab'], '{ab}', ['abc']],
     ['boolean', true, 't', 2],
+    ['time', '10:00', '10:00:00', new Date(0)],
+    ['time', '1:30:00.25 pm', '13:30:00.25', '10:00+02'],
+    ['time(0)', '10:00:01', '10:00:01', '10:00:01.5'],
+    ['time[]', ['10:00'], '{10:00:00}', ['10:00:00.0000001']],
+    ['timetz', '10:00+02', '10:00:00+02', '2024-03-01 10:00+02'],
+    ['interval', '1.5 hours', '01:30:00', '0.3 years'],
+    ['interval', 'PT0.000001S', '00:00:00.000001', '0.0000001 seconds'],
+    ['daterange', '[2024-03-01, 2024-03-05)', '[2024-03-01,2024-03-05)', '[2024-03-01 10:00,)'],
+    ['int4range', '[1,2]', '[1,3)', '[1.5,2]'],
+    ['date[]', '{2024-03-01}', '{2024-03-01}', '{2024-03-01T10:00}'],
+    ['"char"', 'a', 'a', 'ab'],
+    ['bit(3)', '101', '101', '1011'],
     ['numeric(4,1)', Long.fromInt(5), '5.0', { a: 1 }],
   ];
 
@@ -338,4 +357,46 @@ describe('what PostgreSQL has no form for', () => {
     expect((await failureOf(write('pg_catalog.pg_am', [{ n: 1 }]))).code).toBe('INVALID_OPTION');
     expect((await failureOf(write('a_view', [{ n: 1 }]))).code).toBe('UNSUPPORTED');
   });
+});
+
+/** The address of a relay to the server, which may change its answers or lose one. */
+async function relayed(change: (answer: string) => string | undefined) {
+  const address = new URL(server.uri());
+  const port = Number(address.port);
+  const relay = createServer((client) => {
+    const onward = connect(port, '127.0.0.1');
+    for (const [from, to] of [
+      [client, onward],
+      [onward, client],
+    ]) {
+      from.on('error', () => undefined).on('close', () => to.destroy());
+    }
+    client.pipe(onward).on('data', (bytes: Buffer) => {
+      const answer = change(bytes.toString('latin1'));
+      if (answer === undefined) client.destroy();
+      else client.write(answer, 'latin1');
+    });
+  });
+  await once(relay.listen(0, '127.0.0.1'), 'listening');
+  onTestFinished(() => void relay.close());
+  address.port = String((relay.address() as AddressInfo).port);
+  return `${address}?sslmode=disable`;
+}
+
+it('refuses a server that says it is older than 14', async () => {
+  const uri = await relayed((answer) => answer.replace(/(?<=server_version\0)\d\d/, '13'));
+  await using old = new Postgres({ uri });
+  expect(await failureOf(old.check())).toMatchObject({
+    code: 'UNSUPPORTED',
+    message: expect.stringMatching(/PostgreSQL 13.*needs 14 or later/),
+  });
+});
+
+it('says how to double no row where the answer to a commit is lost', async () => {
+  const uri = await relayed((answer) => (answer.includes('COMMIT\0') ? undefined : answer));
+  await using connection = new Postgres({ uri });
+  const { message } = await failureOf(write('doubt', [{ n: 1 }], { connection }));
+  const [, commitKey] = /run the job again with commitKey: '(\w+)'/.exec(message)!;
+  await write('doubt', [{ n: 1 }], { commitKey });
+  expect(await psql('TABLE doubt')).toEqual(['1']);
 });

@@ -10,6 +10,8 @@ import { tlsAttempts } from './tls.js';
 
 const SOCKET_FOLDERS = ['/var/run/postgresql', '/tmp'];
 const CONNECT_SECONDS = 30;
+/** Before it, `extract` gives a double, so a mark would be rounded. */
+const OLDEST_VERSION = 14;
 /** Every value stays text, whatever parsers the application has given the driver. */
 const AS_TEXT = { getTypeParser: () => (text: string) => text } as ClientConfig['types'];
 
@@ -35,6 +37,14 @@ async function passwordOf({ host, port, dbname, user, ...login }: Complete): Pro
   if (password !== undefined) return password;
   throw refusal(
     `PostgreSQL wants a password for ${JSON.stringify(user)}. Give it in PGPASSWORD, in ~/.pgpass or in the address.`,
+  );
+}
+
+function checkVersion(version: string, { host, port }: Complete): void {
+  if (!(parseInt(version) < OLDEST_VERSION)) return;
+  throw new TidemarkError(
+    'UNSUPPORTED',
+    `The server at ${host}:${port} is PostgreSQL ${parseFloat(version)}, and Tidemark needs ${OLDEST_VERSION} or later. Upgrade the server.`,
   );
 }
 
@@ -67,6 +77,10 @@ async function attempt(
   client.connection.on('authenticationSASL', ({ mechanisms }: { mechanisms: string[] }) => {
     isBound = ssl !== false && mechanisms.includes('SCRAM-SHA-256-PLUS');
   });
+  let version = '';
+  client.connection.on('parameterStatus', (status: Record<string, string>) => {
+    if (status.parameterName === 'server_version') version = status.parameterValue!;
+  });
   // Whoever uses the client learns of a failure from its next call.
   client.on('error', () => undefined);
   const hangUp = (): void => void client.connection.stream.destroy();
@@ -75,6 +89,7 @@ async function attempt(
     throwIfAborted(signal);
     await client.connect();
     checkBinding();
+    checkVersion(version, login);
     return client;
   } catch (error) {
     hangUp();

@@ -1,6 +1,6 @@
 // Settles the key that a write goes by, and makes the staged rows unique in it.
 import { TidemarkError } from '@tidemark/sdk/connector';
-import { quoteAll } from '../catalog/names.js';
+import { quoteAll, sqlName } from '../catalog/names.js';
 import { columnFor, hasRows, isUniqueBy, type Table } from '../catalog/tables.js';
 import { explained, sqlStateOf, UNIQUE_VIOLATION } from '../client/errors.js';
 import { keyStage, primaryKey } from './create.js';
@@ -100,7 +100,7 @@ export async function settleKey(
   if (becomesTable && (await isKeyed(work, stage, key))) return key;
   const fault = await faultOf(work, stage, key, !stage.isOrdered && !request.mirror);
   if (fault && isDefault && !isUnique) {
-    notices.add(`The table gets no primary key, since the rows have ${fault}.`);
+    notices.add(`${sqlName(work.target)} gets no primary key, since the rows have ${fault}.`);
     return undefined;
   }
   if (fault) {

@@ -46,7 +46,7 @@ export class Ledger {
 
   /** Deletes the rows that an earlier commit added. */
   async undo(table: Table, { transaction, rows }: EarlierCommit): Promise<void> {
-    const { session, request } = this.work;
+    const { session } = this.work;
     await session.run(
       `DELETE FROM ${this.sql} WHERE target = $1 AND commit_key = $2`,
       this.entry(),
@@ -54,9 +54,10 @@ export class Ledger {
     if (rows === 0 || !(await hasRows(session, table))) return;
     const found = await session.run(`DELETE FROM ${table.sql} WHERE xmin = $1::xid`, [transaction]);
     if (found === rows) return;
+    const [target, commitKey] = this.entry().map(literal);
     throw new TidemarkError(
       'WRITE_FAILED',
-      `An earlier run wrote these ${rows} rows to ${table.sql}, which has no key to find them by, and they have been changed or moved since. Delete them, and then the line of ${this.sql} whose commit_key is ${request.commitKey}.`,
+      `An earlier run wrote these ${rows} rows to ${table.sql}, which has no key to find them by, and they have been changed or moved since. To write the whole table anew, set ifExists: 'replace'. Otherwise delete those rows, and then run: DELETE FROM ${this.sql} WHERE target = ${target} AND commit_key = ${commitKey};`,
     );
   }
 

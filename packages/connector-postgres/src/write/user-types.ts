@@ -3,6 +3,7 @@
 import { tagOf } from '@tidemark/sdk/connector';
 import { Type, type Field } from 'apache-arrow';
 import { isMixed, isNested, sqlTypeOf, type BaseType, type Column } from '../catalog/columns.js';
+import { literal } from '../catalog/names.js';
 
 /** SQL for a value in the user's type, and for whether that is still the same value. */
 export interface Fitting {
@@ -23,6 +24,15 @@ interface Given {
 const WRAPPERS = ['$oid', '$numberInt', '$numberLong', '$numberDouble', '$numberDecimal'];
 const ISO_TIME = String.raw`E'^\\d{4}-\\d\\d-\\d\\d([T ]\\d\\d:\\d\\d(:\\d\\d(\\.\\d{1,6}0*)?)? ?(Z|[+-][0-9:]+)?)?$'`;
 const INTEGERS = ['smallint', 'integer', 'bigint'];
+const CLOCK = String.raw`\d\d?:\d\d(:[0-5]\d(\.\d{1,6}0*)?)?( ?[AP]M)?`;
+/** These drop a date or a zone, and round a seventh place or a part of a year. Such text is whole. */
+const WHOLE_TEXT = new Map([
+  ['time without time zone', `^${CLOCK}$`],
+  ['time with time zone', `^${CLOCK} ?(Z|[+-][0-9:]+)?$`],
+  ['interval', String.raw`^([^.]|\.\d{1,6}0* *($|ago|[shw]|min|d(?!ec)))*$`],
+]);
+/** These have several spellings for a value, and refuse what they cannot hold. */
+const NEVER_CUT = /^(boolean|uuid|inet|cidr|macaddr8?|(int4|int8|num)(multi)?range)$/;
 
 const isJson = ({ name }: BaseType): boolean => name === 'json' || name === 'jsonb';
 
@@ -61,6 +71,16 @@ function toBytes({ field, text, typed, staged }: Given): string {
   return `convert_to(${text}, 'UTF8')`;
 }
 
+/** Of a type that is not known here, only the text that it gives back shows what it has kept. */
+function isExactOther(value: string, text: string, { name }: BaseType): string {
+  const keepsPlaces = `${value}::text = ${text}::${name}::text`;
+  const whole = WHOLE_TEXT.get(name);
+  if (whole) return `${keepsPlaces} AND ${text} ~* ${literal(whole)}`;
+  if (NEVER_CUT.test(name)) return keepsPlaces;
+  const tight = (sql: string): string => `replace(${sql}, ', ', ',')`;
+  return `${tight(`${value}::text`)} = ${tight(text)} COLLATE "C"`;
+}
+
 function toScalar(given: Given, base: BaseType, type: string): Fitting {
   const { field, text } = given;
   const value = `${text}::${type}`;
@@ -73,7 +93,7 @@ function toScalar(given: Given, base: BaseType, type: string): Fitting {
     const isSame = `${value}::timestamptz = ${text}::timestamptz`;
     return { value, isExact: isTime ? isSame : `${isSame} AND ${text} ~ ${ISO_TIME}` };
   }
-  return { value, isExact: `${value}::text = ${text}::${base.name}::text` };
+  return { value, isExact: isExactOther(value, text, base) };
 }
 
 function toArray(list: string, field: Field, element: BaseType, type: string): Fitting {

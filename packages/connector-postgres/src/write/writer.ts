@@ -1,4 +1,5 @@
 import { flatKey, isTidemarkError, messageOf, TidemarkError } from '@tidemark/sdk/connector';
+import { suggest } from '@tidemark/sdk/connector';
 import type { CommitReport, Json, SourceKey, Writer, WriterRequest } from '@tidemark/sdk/connector';
 import type { RecordBatch, Schema } from 'apache-arrow';
 import { parseTableName } from '../catalog/names.js';
@@ -106,7 +107,14 @@ export class PostgresWriter implements Writer {
   private checkKey({ fields }: Schema): void {
     const lacking = this.key?.find((name) => !fields.some((field) => field.name === name));
     if (lacking === undefined) return;
-    const message = `A table's key is made of whole columns, and ${JSON.stringify(lacking)} is none. Give the option flatten as well.`;
+    const advice =
+      lacking.includes('.') && !this.work.request.flatten
+        ? 'To make a column of each nested field, set flatten: true.'
+        : suggest(
+            lacking,
+            fields.map(({ name }) => name),
+          );
+    const message = `The rows have no column ${JSON.stringify(lacking)} for the table's key. ${advice}`;
     throw new TidemarkError('INVALID_OPTION', message, { details: { column: lacking } });
   }
 
@@ -152,7 +160,7 @@ export class PostgresWriter implements Writer {
     const { commitKey } = this.work.request;
     return new TidemarkError(
       'CONNECTION_FAILED',
-      `${messageOf(error)} The rows may have been committed. A job with a mark can simply run again. Give any other commitKey: '${commitKey}', so that no row is doubled.`,
+      `${messageOf(error)} The rows may have been committed. So that no row is doubled, run the job again with commitKey: '${commitKey}'. A job with a mark finds that key by itself.`,
       { cause: error, retryable: true, details: { commitKey } },
     );
   }
