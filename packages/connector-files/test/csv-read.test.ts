@@ -277,3 +277,10 @@ describe('broken rows', () => {
     expect(notices).toMatch(/fewer cells .*line 3/);
   });
 });
+
+test('a cell under no name is not lost where the sample has none', async () => {
+  const content = `a,b,\n${`1,${'x'.repeat(1000)},\n`.repeat(5000)}1,x,note\n`;
+  const { rows, notices } = await parse(content, { sampleSize: 1 });
+  expect(rows.at(-1)).toEqual({ a: 1, b: 'x', column_3: 'note' });
+  expect(notices).toContain('widened');
+});

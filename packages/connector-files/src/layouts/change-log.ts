@@ -70,29 +70,24 @@ class ChangeLog {
   }
 
   /** The documents as BSON, end to end. */
-  async *bytes(onNotice: (notice: string) => void): AsyncGenerator<Uint8Array> {
-    let [lacking, hasLookups] = [0, false];
+  async *bytes(): AsyncGenerator<Uint8Array> {
+    let lacking = 0;
     for await (const events of this.events([...ORDER_COLUMNS, 'fullDocument'])) {
       const documents: Buffer[] = [];
-      for (const { index, type, bytes, start } of events) {
-        const found = findPath(bytes, start, 'fullDocument');
-        const isWhole = found?.type === BsonType.DOCUMENT;
-        hasLookups ||= isWhole && type === 'update';
+      for (const { index, bytes, start } of events) {
         if (!(this.winners[Math.floor(index / 8)]! & (1 << (index % 8)))) continue;
-        if (isWhole) documents.push(bytes.subarray(found.offset, found.end));
+        const found = findPath(bytes, start, 'fullDocument');
+        if (found?.type === BsonType.DOCUMENT)
+          documents.push(bytes.subarray(found.offset, found.end));
         else lacking++;
       }
       if (documents.length > 0) yield Buffer.concat(documents);
     }
     await this.checkUnchanged();
     if (lacking === 0) return;
-    if (!hasLookups) {
-      this.refuse(
-        "has changes without their documents. Follow the collection again with fullDocument: 'updateLookup'",
-      );
-    }
-    onNotice(
-      `Documents whose last update was logged without them (${lacking}) were left out. They had been deleted by then.`,
+    // A lookup that came too late and one that was never made look the same in a log.
+    this.refuse(
+      `lacks documents (${lacking}), as their last change was logged without them. If they have been deleted, go on following until the log has their deletes. If not, follow the collection into a new folder with fullDocument: 'updateLookup'`,
     );
   }
 
@@ -229,7 +224,7 @@ export async function currentStateOf(
   const changes = new ChangeLog(log, signal);
   await changes.reduce();
   const notices = [...(log.notices ?? []), ...changes.notices];
-  const bytes = (): AsyncIterable<Uint8Array> => changes.bytes((notice) => notices.push(notice));
+  const bytes = (): AsyncIterable<Uint8Array> => changes.bytes();
   const { storage, path } = files[0]!;
   // Named like the pipe: it has no size and no stamp either.
   const file = { storage, path, name: `${name}.bson`, fileName: PIPE, bytes };

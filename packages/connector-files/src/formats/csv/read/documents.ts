@@ -44,6 +44,8 @@ function spellingAdvice({ type }: PlacedColumn, { bytes, start, end }: Cell): st
 export class FileDocuments {
   private readonly cell: Cell;
   private readonly builder: RowBuilder<PlacedColumn>;
+  /** The cells under no name that were empty in all the survey, and so have no column. */
+  private readonly unplaced: readonly number[];
   /** The column whose cell refused the row. */
   private refusing: PlacedColumn | undefined;
   private readonly short = { rows: 0, firstLine: 0 };
@@ -67,6 +69,8 @@ export class FileDocuments {
         at: places.get(column.name)!,
         parse: column.type ? parserFor(column.type, options.dateOrder !== undefined) : noValue,
       }));
+    const taken = new Set(placed.map(({ at }) => at));
+    this.unplaced = [...places.values()].filter((at) => !taken.has(at));
     this.builder = new RowBuilder(placed, (column, out) => this.value(column, out));
   }
 
@@ -95,6 +99,7 @@ export class FileDocuments {
     const width = file.header!.headings.findLastIndex(({ isUnnamed }) => !isUnnamed) + 1;
     while (file.next()) {
       const { isBroken } = file;
+      if (!isBroken && this.unplaced.length > 0) this.checkUnplaced();
       if (!isBroken && builder.add()) {
         if (row.count < width && short.rows++ === 0) short.firstLine = row.line;
         continue;
@@ -104,6 +109,19 @@ export class FileDocuments {
       onBroken(error, row.text());
     }
     return builder.take();
+  }
+
+  private checkUnplaced(): void {
+    const { cell, file } = this;
+    for (const at of this.unplaced) {
+      if (cell.moveTo(at) && cell.trim())
+        throw beyondSurvey(this.cellNamed(file.header!.headings[at]!.name));
+    }
+  }
+
+  private cellNamed(column: string): string {
+    const { file, cell } = this;
+    return `${JSON.stringify(cell.text().slice(0, 60))} in the column ${JSON.stringify(column)}, on line ${file.row.line} of ${file.name},`;
   }
 
   private value(column: PlacedColumn, out: ByteSink): number {
@@ -130,7 +148,7 @@ export class FileDocuments {
   private misfit(column: PlacedColumn): TidemarkError {
     const { file, cell } = this;
     const { line } = file.row;
-    const what = `${JSON.stringify(cell.text().slice(0, 60))} in the column ${JSON.stringify(column.name)}, on line ${line} of ${file.name},`;
+    const what = this.cellNamed(column.name);
     if (!column.type?.isDeclared) return beyondSurvey(what);
     const wayOut = this.listener.onBroken
       ? ''
