@@ -248,8 +248,9 @@ const TABLE: [string, () => unknown, ...(() => unknown)[]][] = [
     () => copy({ options: { mode: 'drop' } }),
   ],
   [
-    'run a pipeline. Use a query',
+    'run a pipeline. Choose rows with the option where',
     () => masked(() => copy({ pipeline: [{ $limit: 2 }] })),
+    () => copy({ where: { n: { $gt: 0 } }, columns: ['n', 's'] }),
     () => query().limit(2),
   ],
   [

@@ -131,6 +131,6 @@ test('a collection without metadata is copied, with a notice', async () => {
   const { code, stderr } = await tidemark('copy', 'bare', uriOf(newName()));
   expect([code, stderr]).toEqual([
     0,
-    expect.stringMatching(/b: The dump has no metadata.*3 rows/s),
+    expect.stringMatching(/b: The dump has no metadata for \S*bare\S*\.b, .*3 rows/s),
   ]);
 });

@@ -105,7 +105,7 @@ describe.each([
 
     for (const [at, dump] of Object.keys(dumps).entries()) {
       const { code, stderr } = await tools.tidemark('copy', `${dump}#big`, tools.uriOf(`big${at}`));
-      expect([code, stderr.match(/\w+(?=: It changed while)/g)]).toEqual([0, ['moving']]);
+      expect([code, stderr.match(/\w+(?= changed while it was dumped)/g)]).toEqual([0, ['moving']]);
       const hashOf = async (name: string) =>
         (await client.db(name).command({ dbHash: 1, collections: ['a', 'b'] })).md5;
       expect(await hashOf(`big${at}`)).toBe(await hashOf('big'));

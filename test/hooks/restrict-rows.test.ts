@@ -466,6 +466,13 @@ test("a connector's own language is used once, as the core cannot join two filte
   expect(await failure(() => db.read({ source: 'orders', where: {} }))).toMatchObject(UNSUPPORTED);
 });
 
+test('a tenant that is undefined is named', async () => {
+  const db = new MemoryDB({ orders: ORDERS });
+  restrict(db, () => ({ tenant: undefined }));
+  const { message } = await failure(() => db.read({ source: 'orders' }).toArray());
+  expect(message).toContain('condition of restrictRows has an undefined value for "tenant"');
+});
+
 test('a missing condition never means all rows', async () => {
   expect(() => restrictRows({})).toThrow('must give a filter');
   for (const where of [() => undefined, () => null, () => '', () => true, async () => A]) {

@@ -87,6 +87,15 @@ test.each([
   expect(inspect([error, api], { depth: null })).not.toContain('sesame');
 });
 
+test("hides a cookie's value, and no word that is no secret", async () => {
+  const advice = 'Send a Bearer token and accept application/json';
+  const { url } = await serve((_url, response) =>
+    response.writeHead(400).end(`${advice}, not sesame/3`),
+  );
+  const headers = { authorization: 'Bearer sesame2', cookie: 'a=1; session=sesame%2F3' };
+  await expect(new Api(url, { headers }).all()).rejects.toThrow(`"${advice}, not ***"`);
+});
+
 test('does not take a page that is gone for a source that is missing', async () => {
   const gone = onLastPage(1, (response) => response.writeHead(404).end());
   const { url } = await servePages(numbered(100), gone);

@@ -286,6 +286,12 @@ describe('an error', () => {
     expect(await reader.rows('orders.jsonl')).toEqual([{ n: 1 }]);
     const cases: [() => Promise<unknown>, string, RegExp][] = [
       [() => stranger.rows('orders.jsonl'), 'AUTHENTICATION_FAILED', /AWS_SECRET_ACCESS_KEY/],
+      [
+        () => stranger.write('t.jsonl', [{ n: 1 }]),
+        'AUTHENTICATION_FAILED',
+        /^Cannot \w+ \S*t\.jsonl: /,
+      ],
+      [() => reader.write('t.jsonl', [{ n: 1 }]), 'PERMISSION_DENIED', /^Cannot write t\.jsonl: /],
       [() => reader.write('t', [{ n: 1 }]), 'PERMISSION_DENIED', /Allow these credentials/],
       [() => reader.rows('order.jsonl'), 'SOURCE_NOT_FOUND', /Did you mean "orders.jsonl"/],
       [() => bucketAt('s3://absent', s3.options).rows('t.jsonl'), 'INVALID_OPTION', /no bucket/],

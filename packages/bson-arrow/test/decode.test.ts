@@ -121,6 +121,12 @@ describe('a declared type', () => {
     expect(encoded(table.batches)).toEqual(texts(raw));
   });
 
+  test('a misfit in an OBJECTID column says how to take values of several types', async () => {
+    const raw = documents(`{"v":${OID}}`, '{"v":42}');
+    await expect(read(raw, { given: 'v OBJECTID' })).rejects.toThrow('declare it as JSON.');
+    expect((await read(raw, { given: 'v JSON' })).rows).toEqual([{ v: OID }, { v: '42' }]);
+  });
+
   test('outputExtendedJson renders other values in STRING and mixed columns as canonical', async () => {
     const raw = documents(`{"v":${OID}}`, '{"v":42}', '{"v":"x"}');
     const rendered = [{ v: OID }, { v: '{"$numberInt":"42"}' }];

@@ -1,5 +1,5 @@
 import type { Field } from 'apache-arrow';
-import { isTidemarkError, messageOf, TidemarkError } from '@tidemark/sdk';
+import { isTidemarkError, messageOf, TidemarkError, type ErrorCode } from '@tidemark/sdk';
 
 export function codeOf(error: unknown): string | undefined {
   return (error as { code?: string } | undefined)?.code;
@@ -18,8 +18,24 @@ const ADVICE: Record<string, string> = {
   ENAMETOOLONG: 'the name is too long',
 };
 
+/** A failure at a hidden, staged file. Whoever knows the write's target names that instead. */
+export class StagingError extends TidemarkError {
+  constructor(
+    code: ErrorCode,
+    name: string,
+    readonly reason: string,
+    options: { cause: unknown; retryable: boolean },
+  ) {
+    super(code, `Cannot write ${name}: ${reason}`, options);
+  }
+}
+
 /** An error of the file system, in words that name the file and the next step. */
 export function diskError(error: unknown, action: 'read' | 'write', name: string): TidemarkError {
+  if (error instanceof StagingError) {
+    const { code, reason, cause, retryable } = error;
+    return new TidemarkError(code, `Cannot write ${name}: ${reason}`, { cause, retryable });
+  }
   if (isTidemarkError(error)) return error;
   const code = codeOf(error) ?? '';
   const options = { cause: error };

@@ -150,7 +150,7 @@ test.each([
   ['t', ['week(at)'], {}, 'INVALID_OPTION', /day\(COLUMN\)/],
   ['t', ['region', 'region'], {}, 'INVALID_OPTION', /twice/],
   ['t', ['day(n)'], {}, 'INVALID_OPTION', /need dates/],
-  ['t', ['day(region)'], {}, 'VALUE_MISFIT', /no ISO 8601 date/],
+  ['t', ['day(region)'], {}, 'VALUE_MISFIT', /"eu" of "region" in row 0 is no ISO 8601 date/],
   ['t', ['region'], { region: ['a'] }, 'INVALID_OPTION', /one plain type/],
   ['t', ['region'], { region: 'x'.repeat(300) }, 'VALUE_MISFIT', /longer/],
   ['t', ['day(at)'], { at: new Date(0), at_day: 1 }, 'INVALID_OPTION', /at_day/],

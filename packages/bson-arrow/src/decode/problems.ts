@@ -78,7 +78,7 @@ function describe(problem: Problem): string {
   const declared = shortened(formatType(problem.column.field));
   const retagged = origin === 'declared' && /^(OBJECTID|UUID)$/.test(declared);
   const aside = retagged
-    ? ' (a STRING has that type too, if its sample does; JSON holds a mix)'
+    ? `. A field declared as STRING becomes ${declared} if the sample has only such values there. For values of several types, declare it as JSON`
     : '';
   return `has a value of type ${typeName(problem.type)} that does not fit the ${origin} type ${declared}${aside}`;
 }

@@ -80,7 +80,7 @@ export class Dumps {
     const picked = isTidemarkError(failure, 'ABORTED') ? undefined : await this.pick(name);
     if (!picked) throw failure;
     const contents = await (await this.collectionOf(name, picked)).open(signal);
-    return { ...sourceOf(name, contents), notices: await noticesOf(contents) };
+    return { ...sourceOf(name, contents), notices: await noticesOf(name, contents) };
   }
 
   async definitionOf(name: string, { signal }: Abortable): Promise<SourceDefinition | undefined> {

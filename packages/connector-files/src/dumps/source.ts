@@ -25,11 +25,16 @@ export function sourceOf(name: string, { metadata, file }: Contents): Source {
 }
 
 /** What a dump does not say of a collection, or says in a form that is not read. */
-export async function noticesOf({ metadata, changedMeanwhile }: Contents): Promise<string[]> {
-  const notices = metadata ? [] : ['The dump has no metadata for it, so its indexes are unknown.'];
+export async function noticesOf(
+  name: string,
+  { metadata, changedMeanwhile }: Contents,
+): Promise<string[]> {
+  const notices = metadata
+    ? []
+    : [`The dump has no metadata for ${name}, so its indexes are unknown.`];
   if (await changedMeanwhile()) {
     notices.push(
-      "It changed while it was dumped, and the dump's oplog is not applied. For the state of one moment, use mongorestore --oplogReplay.",
+      `${name} changed while it was dumped, and the dump's oplog is not applied. For the state of one moment, use mongorestore --oplogReplay.`,
     );
   }
   return notices;

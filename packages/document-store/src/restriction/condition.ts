@@ -1,9 +1,10 @@
 import { literalValue, type Expression, type LiteralNode } from '@tidemark/sdk/connector';
+import { TidemarkError } from '@tidemark/sdk/connector';
 import { Decimal128 } from 'bson';
 import type { Document } from '../backend.js';
 import { idOfText } from '../read/id-text.js';
 import { isPlainName } from '../read/sampler.js';
-import { toFilter } from '../read/stages.js';
+import { entriesOf, toFilter } from '../read/stages.js';
 import { cannotRestrict } from './refusal.js';
 
 const ORDERED = ['int', 'double', 'decimal', 'timestamp'];
@@ -51,8 +52,23 @@ function translated(node: Expression): Document {
   return testing(first, { [`$${op}`]: storedAs(constants[0]!)[0] });
 }
 
+/** Most often it is a tenant that the caller has not set. */
+function refuseUndefined(value: unknown, path: readonly string[], seen: Set<unknown>): void {
+  if (value === undefined) {
+    throw new TidemarkError(
+      'INVALID_QUERY',
+      `The condition of restrictRows has an undefined value for ${JSON.stringify(path.join('.'))}, so no row was read. Check that its where has that value at the time of the read.`,
+    );
+  }
+  if (seen.has(value) || '_bsontype' in Object(value) || 'toBSON' in Object(value)) return;
+  seen.add(value);
+  for (const [key, item] of entriesOf(value)) refuseUndefined(item, [...path, key], seen);
+}
+
 /** The condition of a restriction as a filter. */
 export function filterOfCondition(condition: unknown): Document {
   const isExpression = (condition as Partial<Expression>).$tidemark !== undefined;
-  return isExpression ? translated(condition as Expression) : toFilter(condition);
+  if (isExpression) return translated(condition as Expression);
+  refuseUndefined(condition, [], new Set());
+  return toFilter(condition);
 }

@@ -1,8 +1,10 @@
+import { unescape } from 'node:querystring';
 import { TidemarkError, type ErrorCode } from '../base/errors.js';
 
 const MOST_QUOTED = 200;
 /** Shorter values, such as a page number, are no secret, and hiding them would garble the text. */
 const SHORTEST_SECRET = 6;
+const PLAIN_HEADER = /^(accept(-.*)?|content-type|user-agent)$/;
 const PASSING = [408, 425, 429, 500, 502, 503, 504];
 const CODES: Readonly<Record<number, ErrorCode>> = {
   401: 'AUTHENTICATION_FAILED',
@@ -32,11 +34,21 @@ function retryAfterMs(headers: Headers): number | undefined {
   return Number.isNaN(wait) ? undefined : Math.max(0, wait);
 }
 
+/** The words of a header that may be secret. A cookie's value may be echoed without its name. */
+function secretsIn([name, value]: [string, string]): string[] {
+  if (PLAIN_HEADER.test(name)) return [];
+  const words = value.replace(/^(Bearer|Basic|Digest|Token) /i, '').split(/[\s;]+/);
+  const values = words.map((word) => word.replace(/^[^=]*=/, '').replace(/^"|",?$/g, ''));
+  return [...words, ...values, ...values.map((each) => unescape(each))];
+}
+
 /** The start of a body, without anything of the request that the server may have echoed. */
 export function excerptOf(body: string, url: URL, sent: Headers): string {
-  const words = [...sent.values()].flatMap((value) => value.split(/[\s;]+/));
+  const words = [...sent].flatMap(secretsIn);
   const values = [...url.searchParams.values()].flatMap((it) => [it, encodeURIComponent(it)]);
   const secrets = [...words, ...values].filter(({ length }) => length >= SHORTEST_SECRET);
+  // The longest first, since one may be a part of another.
+  secrets.sort((a, b) => b.length - a.length);
   const hidden = secrets.reduce((text, secret) => text.replaceAll(secret, '***'), body);
   return JSON.stringify(hidden.slice(0, MOST_QUOTED).trim());
 }

@@ -116,7 +116,9 @@ export function maskColumns(options: MaskingOptions): HookSet {
         // Stages may also come as a read option, which the connector's normal form shows.
         const { pipeline } = instance.prepareRead(request);
         if (pipeline?.length && (masked || mentions(pipeline, sources!))) {
-          throw refusal('run a pipeline. Use a query, from(connection, source).');
+          throw refusal(
+            'run a pipeline. Choose rows with the option where, and fields with the option columns. In code, a query can do more: from(connection, source).',
+          );
         }
         if (!masked) return undefined;
         return stream.pipe(async function* (batches, { signal }) {

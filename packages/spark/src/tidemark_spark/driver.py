@@ -109,7 +109,11 @@ class Driver:
                 log([error.message])
         if parts is None:
             return {}
-        raise TidemarkError("WRITE_FAILED", "Spark would commit a write that it has not begun.")
+        raise TidemarkError(
+            "WRITE_FAILED",
+            "Spark asked to commit rows for which no write is open, so they were not committed. "
+            "Run the job again, or restart the query from its checkpoint.",
+        )
 
     def _listen(self, listener: Listener) -> None:
         while True:

@@ -49,7 +49,12 @@ class TidemarkSource(DataSource):
 
     def streamReader(self, schema: StructType) -> StreamReader:
         if self._fixed and STREAMING not in self.options:
-            raise TidemarkError("INVALID_OPTION", "Open the stream with readStream's load.")
+            raise TidemarkError(
+                "INVALID_OPTION",
+                "This source was opened as a table, so it lacks the columns of a stream. "
+                "Open it with spark.readStream.format(...).load(), in the session that "
+                "Tidemark was registered in.",
+            )
         return StreamReader(self.link, self._read(schema), schema)
 
     def writer(self, schema: StructType, overwrite: bool) -> Writer:

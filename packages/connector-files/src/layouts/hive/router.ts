@@ -74,6 +74,7 @@ export class Router {
 
   private readonly keys: DocumentKeys;
   private documents = 0;
+  private rowsRouted = 0;
 
   /** `isKnown`: the folder has these levels already, so a column that the rows lack is no typo. */
   constructor(
@@ -141,13 +142,14 @@ export class Router {
         const group = groups[ids[row]!]!;
         let id = group.get(key);
         if (id === undefined) {
-          id = deeper.push(`${paths[ids[row]!]}/${segmentOf(value)}`) - 1;
+          id = deeper.push(`${paths[ids[row]!]}/${segmentOf(value, this.rowsRouted + row)}`) - 1;
           group.set(key, id);
         }
         ids[row] = id;
       }
       paths = deeper;
     }
+    this.rowsRouted += batch.numRows;
     const known = paths.map((path) => this.idOf(path.slice(1)));
     return ids.map((id) => known[id]!);
   }
@@ -161,7 +163,7 @@ export class Router {
     batch: RecordBatch,
     at: number,
     mayLack: boolean,
-  ): [unknown[], (value: unknown) => string] {
+  ): [unknown[], (value: unknown, row: number) => string] {
     const level = this.levels[at]!;
     const { name } = level.field;
     const key = keyOf(level);
@@ -183,13 +185,19 @@ export class Router {
     const byDate = isByDate(level);
     return [
       byDate ? daysOf(data, field) : valuesOf(data, field),
-      (value) => {
+      (value, row) => {
         if (value === null) return segmentFor(key, null);
         const text = byDate ? dateText(value, level) : textOf(value, field);
-        if (text === undefined) throw misfit(name, whyNameless(level, value));
+        // A worker does not know how many rows come before its own.
+        const place = { path: name, ...(!this.isShare && { row }) };
+        if (text === undefined) throw misfit(place, value, whyNameless(level, value));
         const segment = segmentFor(key, text);
         if (Buffer.byteLength(segment) <= LONGEST_NAME) return segment;
-        throw misfit(name, `is longer than the name of a folder may be (${LONGEST_NAME} bytes)`);
+        throw misfit(
+          place,
+          value,
+          `is longer than the name of a folder may be (${LONGEST_NAME} bytes)`,
+        );
       },
     ];
   }
@@ -205,9 +213,16 @@ function whyNameless(level: Level, value: unknown): string {
   return isByDate(level) ? 'lies too far from now' : 'is no whole millisecond within the calendar';
 }
 
-function misfit(path: string, problem: string): TidemarkError {
-  const message = `A value of ${JSON.stringify(path)} ${problem}, so it cannot name a partition. Correct that row, or partition by another column.`;
-  return new TidemarkError('VALUE_MISFIT', message, { details: { path } });
+function misfit(
+  place: { path: string; row?: number },
+  value: unknown,
+  problem: string,
+): TidemarkError {
+  const { path, row } = place;
+  const shown =
+    typeof value === 'string' ? `The value ${JSON.stringify(value.slice(0, 60))}` : 'A value';
+  const message = `${shown} of ${JSON.stringify(path)}${row === undefined ? '' : ` in row ${row}`} ${problem}, so it cannot name a partition. Correct that row, or partition by another column.`;
+  return new TidemarkError('VALUE_MISFIT', message, { details: place });
 }
 
 function checkType(level: Level, field: Field): void {

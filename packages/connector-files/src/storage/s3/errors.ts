@@ -1,5 +1,6 @@
 import { messageOf, TidemarkError, type ErrorCode } from '@tidemark/sdk';
-import { codeOf } from '../../errors.js';
+import { codeOf, StagingError } from '../../errors.js';
+import { STAGED_NAME } from '../storage.js';
 import { placeOf } from './address.js';
 
 export type Action = 'read' | 'list' | 'write' | 'delete';
@@ -41,8 +42,15 @@ function withoutSecrets(error: unknown): Error {
 
 export function explained(error: unknown, action: Action, path: string): Error {
   const [name, status, cause] = [nameOf(error), statusOf(error), withoutSecrets(error)];
+  const steps = path.split('/');
+  const hidden = steps.findIndex((step) => STAGED_NAME.test(step));
   const failure = (code: ErrorCode, reason: string, retryable = false): Error =>
-    new TidemarkError(code, `Cannot ${action} ${path}: ${reason}`, { cause, retryable });
+    hidden < 0
+      ? new TidemarkError(code, `Cannot ${action} ${path}: ${reason}`, { cause, retryable })
+      : new StagingError(code, `in ${steps.slice(0, hidden).join('/')}/`, reason, {
+          cause,
+          retryable,
+        });
   const said = `${status ? `${status} ${name}, ` : ''}${cause.message.split('\n')[0]!.replace(/\.$/, '')}`;
   if (name === 'NoSuchBucket') {
     const reason = `there is no bucket ${placeOf(path).Bucket}. Check its name, or create it.`;
