@@ -1,6 +1,8 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Ajv } from 'ajv';
+import { hook } from 'tidemark/hooks';
+import { MongoDB } from 'tidemark/mongodb';
 import { describe, expect, it } from 'vitest';
 import { parse } from 'yaml';
 import { jobsSchema } from '../../packages/cli/src/commands/run/json-schema.js';
@@ -75,16 +77,40 @@ describe('copy', () => {
     expect([code, stderr]).toEqual([2, expect.stringContaining(words)]);
   });
 
+  it('does not pass for done where Ctrl-C came during the first copies', async () => {
+    const { shop, backup } = twoDatabases();
+    await shop.add('a', numbered(1));
+    const stop = new AbortController();
+    const stops = hook(MongoDB, 'write', { passive: true, before: () => stop.abort() });
+    const options = { cwd: tempFolder(), signal: stop.signal };
+    const done = runInProcess(['copy', shop.uri, backup.uri, '--follow'], options);
+    const { code, stderr } = await done.finally(() => stops.unbind());
+    expect([code > 0, stderr]).toEqual([true, expect.stringContaining('1 of 1 source had not')]);
+  });
+
+  it('names the mark once in its advice', async () => {
+    const { shop, backup } = twoDatabases();
+    await shop.add('a', numbered(1));
+    const args = ['copy', `${shop.uri}.a`, `${backup.uri}.a`, '--resume', '--name', 'm'];
+    const cwd = tempFolder();
+    await runInProcess(args, { cwd });
+    const { stderr } = await runInProcess([...args, '--where', '{n: 1}'], { cwd });
+    expect(stderr).toContain('reset the mark with `tidemark hwm reset m`, then run');
+  });
+
   it('serves metrics and its health while it follows, and shows in status', async () => {
     const { shop, backup, equal } = twoDatabases();
     for (const name of ['a', 'b"\\']) await shop.add(name, numbered(2));
     const [cwd, stop] = [tempFolder(), new AbortController()];
     let stderr = '';
-    const done = runInProcess(['copy', shop.uri, backup.uri, '--follow', '--metrics', '0'], {
-      cwd,
-      signal: stop.signal,
-      onStderr: (text) => (stderr = text),
-    });
+    const done = runInProcess(
+      ['copy', shop.uri, backup.uri, '--follow', '--metrics', '0', '--name', 'm'],
+      {
+        cwd,
+        signal: stop.signal,
+        onStderr: (text) => (stderr = text),
+      },
+    );
     try {
       const [, url] = await until('it listens', () => /(http:\/\/127\.0\.0\.1:\d+)/.exec(stderr));
       const metrics = async () => (await fetch(`${url}/metrics`)).text();
@@ -92,10 +118,10 @@ describe('copy', () => {
       await shop.add('a', numbered(3, 2));
       await equal('a');
       await until('it counts', async () =>
-        (await metrics()).includes('tidemark_changes_total{source="a",target="a"} 3'),
+        (await metrics()).includes('tidemark_changes_total{source="a",target="a",mark="m"} 3'),
       );
       expect(await metrics()).toContain(
-        'tidemark_rows_total{source="b\\"\\\\",target="b\\"\\\\"} 2',
+        'tidemark_rows_total{source="b\\"\\\\",target="b\\"\\\\",mark="m"} 2',
       );
       expect(await metrics()).toMatch(/^tidemark_lag_seconds\{source="a".* \d+$/m);
       expect((await fetch(`${url}/health`)).status).toBe(200);
@@ -180,6 +206,42 @@ describe('run', () => {
     const { code, stderr, cwd } = await run(yaml);
     expect([code > 0, stderr]).toEqual([true, expect.stringMatching(message)]);
     expect(() => readFileSync(join(cwd, 'first.jsonl'))).toThrow('ENOENT');
+  });
+
+  it('checks what a follow would refuse, and names a source that it does not know', async () => {
+    const { shop, backup } = twoDatabases();
+    await shop.add('users', numbered(1));
+    const check = (job: string) => run(`jobs:\n  - { ${job}, follow: true }\n`, {}, '--check');
+    expect((await check(`from: ${shop.uri}.users, to: a.parquet`)).stderr).toMatch(
+      /line 2.*append/,
+    );
+    expect((await check(`from: ${shop.uri}, to: ${shop.uri}`)).stderr).toMatch(
+      /line 2.*same place/,
+    );
+    const misspelt = await check(`from: ${shop.uri}, to: ${backup.uri}, sources: { user: {} }`);
+    expect(misspelt.stderr).toMatch(/no source "user" yet.*"users"/);
+  });
+
+  it('is unwell once one of its follows has failed', async () => {
+    const { shop, backup } = twoDatabases();
+    for (const name of ['a', 'b']) await shop.add(name, numbered(1));
+    const [cwd, stop] = [tempFolder(), new AbortController()];
+    const job = (name: string) =>
+      `  - { from: ${shop.uri}.${name}, to: ${backup.uri}.${name}, follow: true, metrics: "0" }\n`;
+    writeFileSync(join(cwd, 'jobs.yaml'), `jobs:\n${job('a')}${job('b')}`);
+    let stderr = '';
+    const onStderr = (text: string) => (stderr = text);
+    const done = runInProcess(['run', 'jobs.yaml'], { cwd, signal: stop.signal, onStderr });
+    try {
+      await until('both follow', () => stderr.match(/Following/g)?.length === 2);
+      const health = async () => (await fetch(`${/http:[^m]+/.exec(stderr)[0]}health`)).status;
+      expect(await health()).toBe(200);
+      await shop.db.dropCollection('a');
+      await until('it is unwell', async () => (await health()) === 503);
+    } finally {
+      stop.abort();
+    }
+    expect((await done).code).toBe(1);
   });
 
   it('keeps a variable as text, hides passwords, and goes on past a job that fails', async () => {

@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { jobStatus, restrictRows, TidemarkError, traceOperations, useHooks } from 'tidemark';
 import { Files } from 'tidemark/files';
 import { hook } from 'tidemark/hooks';
@@ -180,4 +181,52 @@ it('works on the memory adapter', async () => {
   shop.insert('a', numbered(1, 5));
   await until('a is mirrored', () => backup.documents('a').length === 3);
   expect(backup.documents('b')).toEqual(numbered(2));
+});
+
+it('copies a few at a time when all its targets are dropped', async () => {
+  const { shop, backup, equal, job, start } = await threeCollections();
+  const run = await start({ concurrency: 1 });
+  await run.reaches('b', 'following');
+  let [copying, most] = [0, 0];
+  hook(backup.connection, 'write', {
+    passive: true,
+    async around(next, { args }) {
+      most = Math.max(most, ++copying);
+      await sleep(500);
+      return next(...args).finally(() => copying--);
+    },
+  });
+  await backup.db.dropDatabase();
+  for (const name of ['a', 'b', 'c']) await equal(name);
+  expect(most).toBe(1);
+  await shop.add('b', numbered(1, 9));
+  await equal('b');
+  expect(await jobStatus(job.checkpoint.store)).toHaveLength(3);
+});
+
+it('shows a lag that grows while a target hangs', async () => {
+  const { shop, backup, equal, start } = await threeCollections();
+  const run = await start();
+  const lag = () => run.outcomes.get('a').result.lagSeconds ?? 0;
+  hook(backup.connection, 'write', {
+    passive: true,
+    before: () => until('it lags', () => lag() >= 3).then(() => {}),
+  });
+  await shop.add('a', numbered(1, 9));
+  await equal('a');
+  await until('it has caught up', () => lag() < 2);
+  expect(await run.end()).toMatchObject({ failed: 0 });
+});
+
+it('copies a view once with no indexes too, and follows a collection that takes its name', async () => {
+  const { shop, backup, equal, start } = await threeCollections();
+  await shop.db.createCollection('v', { viewOn: 'a', pipeline: [] });
+  const run = await start({ indexes: false });
+  await run.reaches('v', 'done');
+  await shop.db.dropCollection('v');
+  await run.reaches('v', 'gone');
+  await backup.db.dropCollection('v');
+  await shop.add('v', numbered(1, 7));
+  await run.reaches('v', 'following');
+  await equal('v');
 });

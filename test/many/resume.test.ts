@@ -1,7 +1,7 @@
 import { rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { DBReader, DBWriter, follow, jobStatus, resetMark, transfer } from 'tidemark';
+import { DBReader, DBWriter, follow, jobStatus, resetMark, transfer, transferAll } from 'tidemark';
 import { Files } from 'tidemark/files';
 import { hook } from 'tidemark/hooks';
 import { describe, expect, it, onTestFinished } from 'vitest';
@@ -121,7 +121,7 @@ describe('a copy that can resume', () => {
 });
 
 describe("a follow's snapshot", () => {
-  function followed(shop, writer, checkpoint, read = {}) {
+  function followed(shop, writer, checkpoint, read = {}, more = {}) {
     const stop = new AbortController();
     onTestFinished(() => stop.abort());
     let began;
@@ -133,6 +133,7 @@ describe("a follow's snapshot", () => {
       options: { maxWaitMs: 50 },
       signal: stop.signal,
       onProgress: began,
+      ...more,
     });
     return { following: Promise.race([following, done]), end: () => (stop.abort(), done) };
   }
@@ -183,6 +184,47 @@ describe("a follow's snapshot", () => {
     const job = { reader, writer: new DBWriter(writer), checkpoint, options: { maxRows: 1 } };
     await expect(follow(job)).rejects.toMatchObject({ code: 'STREAM_INVALIDATED' });
     expect(await backup.rows('c')).toEqual(numbered(3));
+  });
+
+  it.each([
+    ['in steps', inTen],
+    ['in one piece', {}],
+  ])("goes on %s into the target that it made, with 'ignore'", async (_, options) => {
+    const { shop, backup, equal } = twoDatabases();
+    await shop.add('c', numbered(100));
+    await shop.db.collection('c').createIndex({ at: 1 }, { expireAfterSeconds: 60 });
+    const writer = { connection: backup.connection, target: 'c', ifExists: 'ignore' };
+    const checkpoint = newMark();
+    const start = () => followed(shop, writer, checkpoint, { options }, { indexes: true });
+    dieAfterWrite(backup.connection, 1);
+    await expect(start().following).rejects.toThrow('died');
+    await backup.db.collection('c').deleteOne({ _id: 5 });
+    const run = start();
+    await run.following;
+    await equal('c');
+    expect((await run.end()).notices.join()).toMatch(/time to live.* is off.*collMod/);
+  });
+
+  it('warns of the oplog while it is still running', { timeout: 120_000 }, async () => {
+    const { shop, backup, rollOver } = await withSmallOplog();
+    await rollOver();
+    await shop.add('c', numbered(1));
+    const warnings = [];
+    hook(backup.connection, 'write', {
+      passive: true,
+      async after() {
+        if (warnings.length > 0) return;
+        await shop.add('c', numbered(1, 1));
+        await rollOver();
+        await until('it warns', () => warnings.length > 0);
+      },
+    });
+    const onNotice = (notice, isWarning) => isWarning && warnings.push(notice);
+    const writer = { connection: backup.connection, target: 'c' };
+    const run = followed(shop, writer, newMark(), {}, { onNotice });
+    await run.following;
+    await run.end();
+    expect(warnings[0]).toContain('behind by more than half');
   });
 
   it('outlasts the oplog, in steps and in one piece', { timeout: 180_000 }, async () => {
@@ -242,3 +284,19 @@ it('warns of a follow whose lag nears the end of the oplog', async () => {
   await shop.add('c', numbered(1, 9));
   expect(await catchUp()).toContain('behind by more than half');
 }, 120_000);
+
+it('refuses to write a time series twice, with advice that spares the other sources', async () => {
+  const { shop, backup } = twoDatabases();
+  await shop.db.createCollection('ticks', { timeseries: { timeField: 'at' } });
+  await shop.add('ticks', [{ at: new Date(1) }, { at: new Date(2) }]);
+  await shop.add('plain', numbered(2));
+  const [from, to] = [{ connection: shop.connection }, { connection: backup.connection }];
+  const job = { from, to, resume: newMark(), concurrency: 1 };
+  dieAfterWrite(backup.connection, 2);
+  expect((await transferAll(job)).sources).toMatchObject([{ state: 'done' }, { state: 'failed' }]);
+  const [, { error }] = (await transferAll(job)).sources;
+  expect(error.message).toMatch(/only inserts.*remove the target "ticks", then run the job again/);
+  await backup.db.dropCollection('ticks');
+  expect((await transferAll(job)).sources).toMatchObject([{ rows: 0 }, { rows: 2 }]);
+  expect(await backup.rows('ticks')).toEqual(await shop.rows('ticks'));
+});

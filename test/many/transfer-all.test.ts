@@ -97,14 +97,16 @@ it('goes on with the sources that are left, and copies nothing twice', async () 
   ]);
   isBroken = false;
   expect((await transferAll(job)).failed).toBe(0);
-  expect((await transferAll(job)).notices.join()).toContain('reset the mark "job"');
+  expect((await transferAll(job)).notices.join()).toContain("with ifExists: 'replace'");
   expect(read).toHaveLength(3);
   for (const name of ['a', 'b', 'c'])
     expect(await rowsIn(root, `lake/${name}/`)).toEqual(numbered(3));
 
   await shop.add('a', numbered(1, 3));
-  await transferAll({ ...job, settings: { write: { ifExists: 'replace' } } });
+  const settings = ({ name }) => (name === 'a' ? { write: { ifExists: 'replace' } } : {});
+  await transferAll({ ...job, settings });
   expect(await rowsIn(root, 'lake/a/')).toEqual(numbered(4));
+  expect(await rowsIn(root, 'lake/b/')).toEqual(numbered(3));
 });
 
 it('refuses a job that has no sources, or whose targets are its sources', async () => {
@@ -119,4 +121,43 @@ it('refuses a job that has no sources, or whose targets are its sources', async 
   await expect(transferAll({ from, to: { ...to, place: 'one' } })).rejects.toMatchObject({
     code: 'INVALID_OPTION',
   });
+});
+
+it.each(['ignore', 'error'])(
+  "leaves no half of a new target to pass for whole: '%s'",
+  async (ifExists) => {
+    const { shop, backup } = twoDatabases();
+    await shop.db.createCollection('c', { collation: { locale: 'fr' } });
+    await shop.add('c', numbered(10));
+    await shop.db.collection('c').createIndex({ n: 1 });
+    const [from, to] = [{ connection: shop.connection }, { connection: backup.connection }];
+    const job = {
+      from,
+      to,
+      settings: { read: { options: { batchSize: 2 } }, write: { ifExists } },
+    };
+    const breaks = hook(shop.connection, 'read', {
+      around: (next, { args }) =>
+        next(...args).pipe(async function* (batches) {
+          yield* batches;
+          throw new Error('died');
+        }),
+    });
+    expect((await transferAll(job)).failed).toBe(1);
+    breaks.unbind();
+    expect((await transferAll(job)).sources).toMatchObject([{ state: 'done', rows: 10 }]);
+    expect(await backup.db.collection('c').indexes()).toEqual(
+      await shop.db.collection('c').indexes(),
+    );
+  },
+);
+
+it('names the indexes that it leaves behind where columns are left out', async () => {
+  const { shop, backup } = twoDatabases();
+  await shop.add('users', numbered(3));
+  await shop.db.collection('users').createIndex({ n: 1 }, { unique: true });
+  const [from, to] = [{ connection: shop.connection }, { connection: backup.connection }];
+  const { sources } = await transferAll({ from, to, settings: { read: { columns: ['_id'] } } });
+  expect(sources).toMatchObject([{ state: 'done', rows: 3 }]);
+  expect(sources[0].result.notices.join()).toMatch(/lacks.*n_1/);
 });

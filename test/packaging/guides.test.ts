@@ -1,4 +1,5 @@
-// Each guide, from the packed file, on real servers. test/spark runs the one for Spark.
+// Each guide on real servers, from the packed file or, with GUIDES_FROM=git, from a git URL.
+// test/spark runs the one for Spark.
 import { createHmac } from 'node:crypto';
 import { existsSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { basename, join } from 'node:path';
@@ -13,7 +14,7 @@ import { python } from '../support/python.js';
 import { startS3, type S3Server } from '../support/s3.js';
 import { until } from '../support/until.js';
 import { blocksIn, Guide } from './guide.js';
-import { install, useScratch } from './project.js';
+import { commitWorkingTree, install, useScratch } from './project.js';
 
 type Order = Document & { _id: number };
 
@@ -39,7 +40,8 @@ async function installAll(): Promise<void> {
   const named = PAGES.flatMap(blocksIn)
     .flatMap(({ code }) => /^npm install ([@\w].*)/m.exec(code)?.[1] ?? [])
     .map((name) => (devDependencies[name] ? `${name}@${devDependencies[name]}` : name));
-  await install(project, await packTidemark(scratch('archive')), ...named);
+  const make = process.env.GUIDES_FROM === 'git' ? commitWorkingTree : packTidemark;
+  await install(project, await make(scratch('source')), ...named);
 }
 
 async function startSecured(): Promise<void> {

@@ -126,7 +126,20 @@ describe('a filter', () => {
     expect(numbers(await read({ path: `${uri}.filtered` }, { filters }))).toEqual(expected);
   });
 
-  const STORED = [1, 2.5, '1', 'a', id, id.toHexString(), true, null, { a: 1 }, [1], ['a'], 2 ** 40];
+  const STORED = [
+    1,
+    2.5,
+    '1',
+    'a',
+    id,
+    id.toHexString(),
+    true,
+    null,
+    { a: 1 },
+    [1],
+    ['a'],
+    2 ** 40,
+  ];
   const KINDS = { string: 'text', integer: 'int', double: 'double', boolean: 'boolean' };
 
   // What Spark sees of a value may not be what is stored: it may be null, text, or a wider number.
@@ -161,8 +174,15 @@ describe('a filter', () => {
     for (const value of seen) {
       for (const negated of [false, true]) {
         const values = value === null ? [] : [{ type: kind, value: String(value) }];
-        const filter = { name: value === null ? 'IsNull' : 'EqualTo', negated, path: ['v'], values };
-        const matching = rows.filter(({ v }) => (negated ? v !== value && v !== null : v === value));
+        const filter = {
+          name: value === null ? 'IsNull' : 'EqualTo',
+          negated,
+          path: ['v'],
+          values,
+        };
+        const matching = rows.filter(({ v }) =>
+          negated ? v !== value && v !== null : v === value,
+        );
         const found = await read(options, { given, filters: [filter] });
         expect(numbers(found), JSON.stringify(filter)).toEqual(numbers({ rows: matching }));
       }

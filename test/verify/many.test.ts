@@ -56,3 +56,32 @@ it('passes a time series, whose fields the server reorders, and still finds a mi
   await shop.add('ticks', [tick(3)]);
   expect(await verify()).toMatchObject({ code: 3, stdout: expect.stringContaining('missing') });
 });
+
+it('gives a missing target its definition when it repairs', async () => {
+  const { shop, backup } = twoDatabases();
+  await shop.add('a', numbered(2));
+  await shop.db.collection('a').createIndex({ n: 1 });
+  await shop.db.createCollection('v', { viewOn: 'a', pipeline: [] });
+  const [from, to] = [{ connection: shop.connection }, { connection: backup.connection }];
+  expect(await verifyAll({ from, to, repair: true })).toMatchObject({ equal: true });
+  expect(await backup.db.collection('a').indexExists('n_1')).toBe(true);
+  expect(await backup.db.listCollections({ name: 'v' }).next()).toMatchObject({ type: 'view' });
+});
+
+it('counts a row that a repair deletes and cannot write again, with advice that works', async () => {
+  const { shop, backup } = twoDatabases();
+  await shop.add('a', [
+    { _id: 0, n: 0 },
+    { _id: 1, n: 0 },
+  ]);
+  await backup.add('a', numbered(2));
+  await backup.db.collection('a').createIndex({ n: 1 }, { unique: true });
+  const [from, to] = [{ connection: shop.connection }, { connection: backup.connection }];
+  const repair = async () => (await verifyAll({ from, to, repair: true, settleMs: 0 })).sources[0];
+  const { result } = await repair();
+  expect(await backup.rows('a')).toEqual(numbered(1));
+  expect(result.repair).toEqual({ rowsWritten: 0, rowsDeleted: 1, remaining: 1 });
+  expect(result.notices.join()).toMatch(/were deleted.*Drop that constraint.*still missing/);
+  await backup.db.collection('a').dropIndex('n_1');
+  expect(await repair()).toMatchObject({ state: 'equal' });
+});

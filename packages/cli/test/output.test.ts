@@ -2,9 +2,9 @@ import { taggedField } from '@tidemark/sdk';
 import { Field, List, Struct, Utf8 } from 'apache-arrow';
 import fc from 'fast-check';
 import stringWidth from 'string-width';
-import { expect, it } from 'vitest';
+import { expect, it, onTestFinished, vi } from 'vitest';
 import { cellText } from '../src/output/cells.js';
-import { progressLine } from '../src/output/progress.js';
+import { followLine, progressLine, Rate } from '../src/output/progress.js';
 import { layOutTable } from '../src/output/table.js';
 
 it('aligns wide characters, cuts long values and names hidden columns', () => {
@@ -65,4 +65,17 @@ it('shows rows, rate and time left, as far as they are known', () => {
     '[###-----------] 25%  25,000 rows  1,000/s  1 min 15 s left',
   );
   expect(progressLine({ rows: 25_000 }, 25, 60)).toBe('25,000 rows  1,000/s  25 s');
+});
+
+it('shows the lag of a follow, and its rate over the last few seconds', () => {
+  const now = vi.spyOn(performance, 'now');
+  onTestFinished(() => now.mockRestore());
+  const rate = new Rate();
+  const lineAt = (seconds: number, changes: number, lag?: number) => {
+    now.mockReturnValue(seconds * 1000);
+    return followLine(changes, rate, lag);
+  };
+  expect(lineAt(0, 1)).toBe('1 change  0/s  up to date');
+  expect(lineAt(2, 4001, 75)).toBe('4,001 changes  2,000/s  1 min 15 s behind');
+  expect(lineAt(6, 4001, 3)).toBe('4,001 changes  0/s  3.0 s behind');
 });

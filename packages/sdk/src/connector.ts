@@ -119,6 +119,7 @@ export { /** @internal */ midnightOf } from './values/iso-time.js';
 // For the files connector, whose suite for a Storage runs as the core's suites do.
 export { /** @internal */ registerSuite, /** @internal */ type Check } from './testing/runner.js';
 export type { SuiteOptions, TestRunner } from './testing/runner.js';
+export { /** @internal */ sourceGone } from './engine/watch/errors.js';
 export type { DocumentSource } from './ports/reader.js';
 export type { OptionNames } from './ports/typed-requests.js';
 

@@ -25,6 +25,8 @@ export { pairsOf } from './jobs/many/pairs.js';
 export type { Pair, Sources, Targets } from './jobs/many/pairs.js';
 export { verifyAll } from './jobs/many/verify-all.js';
 export type { VerifyAllOptions, VerifyAllResult, VerifyOutcome } from './jobs/many/verify-all.js';
+export { /** @internal */ refuseLoop } from './jobs/many/roster.js';
+export { /** @internal */ planFollow } from './jobs/follow/plan.js';
 export { transferAll } from './jobs/many/transfer-all.js';
 export { jobStatus } from './jobs/status.js';
 export type { JobStatus } from './jobs/status.js';

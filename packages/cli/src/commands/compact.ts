@@ -3,7 +3,7 @@ import { isTidemarkError, redact, TidemarkError, type IfExists } from '@tidemark
 import type { CommonFlags } from '../flags.js';
 import { openEndpoint } from '../input/endpoints.js';
 import { counted, note, noteAll, noticesAsTyped, print } from '../output/messages.js';
-import { duration } from '../output/progress.js';
+import { duration, secondsSince } from '../output/progress.js';
 import type { Session } from '../session.js';
 import { usageError } from '../usage.js';
 
@@ -44,7 +44,7 @@ export async function compact(
     signal: session.signal,
   });
   const { partsBefore, partsAfter, notices } = result;
-  const seconds = Math.round(performance.now() - started) / 1000;
+  const seconds = secondsSince(started);
   if (flags.json) {
     return print(`${JSON.stringify({ ...result, notices: noticesAsTyped(notices), seconds })}\n`);
   }

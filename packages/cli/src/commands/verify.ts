@@ -3,7 +3,7 @@ import { endpointOf, loadConf, openPlace } from '../input/endpoints.js';
 import { sourcesAt } from '../input/many.js';
 import { PIPE } from '../input/pipes.js';
 import { counted, grouped, note, noteAll } from '../output/messages.js';
-import { duration, withProgress } from '../output/progress.js';
+import { duration, withProgress, secondsSince } from '../output/progress.js';
 import type { Session } from '../session.js';
 import { usageError } from '../usage.js';
 import type { VerifyFlags } from '../verify/flags.js';
@@ -40,7 +40,7 @@ export async function verifyCommand(
   );
 
   session.exitCode = result.equal ? 0 : THEY_DIFFER;
-  const seconds = Math.round(performance.now() - started) / 1000;
+  const seconds = secondsSince(started);
   if (flags.json) return list.end({ ...resultJson(result), seconds });
   noteAll(result.notices);
   const { sourceRows, targetRows, comparedAs } = result;

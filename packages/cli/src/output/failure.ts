@@ -2,7 +2,7 @@ import { aftermathOf, type ErrorCode, isTidemarkError, messageOf, redact } from 
 import type { StateFlags } from '../marks/flags.js';
 import { inCommandLineTerms } from './command-line-terms.js';
 import { withMarkCommands } from './mark-commands.js';
-import { note } from './messages.js';
+import { note, noticesAsTyped } from './messages.js';
 
 /** Errors under these codes repeat what a user's own code threw. */
 const USERS_WORDS: readonly ErrorCode[] = ['JOB_FAILED', 'PLUGIN_FAILED'];
@@ -16,33 +16,43 @@ function textOf(error: unknown, stopped: boolean): string {
   return inCommandLineTerms(own);
 }
 
-/** An error as one line, or as the fields of JSON output. */
-export function describeFailure(
+interface Failure {
+  readonly code: string;
+  readonly message: string;
+  readonly retryable: boolean;
+}
+
+/** An error in the command's terms, and what it left in the target. */
+function failureOf(
   error: unknown,
+  stopped: boolean,
   { state }: StateFlags,
-  markName?: string,
-): { code: string; message: string; retryable: boolean } {
+  markName: string | undefined,
+): [Failure, notices: string[]] {
   const { code = 'UNEXPECTED', retryable = false } = isTidemarkError(error) ? error : {};
-  const left = aftermathOf(error)?.notices.map((notice) => inCommandLineTerms(notice)) ?? [];
-  const message = [withMarkCommands(textOf(error, false), markName, state), ...left].join(' ');
-  return { code, message: redact(message), retryable };
+  const message = withMarkCommands(textOf(error, stopped), markName, state);
+  return [{ code, message, retryable }, noticesAsTyped(aftermathOf(error)?.notices ?? [])];
+}
+
+/** An error as one line, or as the fields of JSON output. */
+export function describeFailure(error: unknown, flags: StateFlags, markName?: string): Failure {
+  const [failure, notices] = failureOf(error, false, flags, markName);
+  return { ...failure, message: redact([failure.message, ...notices].join(' ')) };
 }
 
 /** Prints a failure: one line for the error, and one for what it left in the target. */
 export function noteFailure(
   error: unknown,
   stopped: boolean,
-  { json, state }: StateFlags,
+  flags: StateFlags,
   markName?: string,
 ): void {
-  const message = withMarkCommands(textOf(error, stopped), markName, state);
-  const aftermath = aftermathOf(error);
-  const notices = aftermath?.notices.map((notice) => inCommandLineTerms(notice)) ?? [];
-  if (json) {
-    const { code = 'UNEXPECTED', retryable = false } = isTidemarkError(error) ? error : {};
+  const [failure, notices] = failureOf(error, stopped, flags, markName);
+  if (flags.json) {
+    const aftermath = aftermathOf(error);
     const left = aftermath && { ...aftermath, notices };
-    return note(JSON.stringify({ error: { code, message, retryable, ...left } }));
+    return note(JSON.stringify({ error: { ...failure, ...left } }));
   }
-  note(`tidemark: ${message}`);
+  note(`tidemark: ${failure.message}`);
   if (notices.length > 0) note(`tidemark: ${notices.join(' ')}`);
 }

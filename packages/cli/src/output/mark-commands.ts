@@ -19,7 +19,11 @@ export function withMarkCommands(
   name: string | undefined,
   state: string | undefined,
 ): string {
-  return message.replace(/"tidemark hwm (reset|set)"/g, (_, verb: string) =>
-    markCommand(verb, name ?? 'NAME', state),
-  );
+  // The command names the mark, so the message need not.
+  const named = `"tidemark hwm reset" ${JSON.stringify(name)}`;
+  return message
+    .replaceAll(named, '"tidemark hwm reset"')
+    .replace(/"tidemark hwm (reset|set)"/g, (_, verb: string) =>
+      markCommand(verb, name ?? 'NAME', state),
+    );
 }

@@ -26,6 +26,12 @@ export function warn(message: string): void {
   note(`Warning: ${message}`);
 }
 
+/** A warning that cannot wait for the job's result, so `--json` gets it on stderr too. */
+export function warnOfSource(warning: string, { json }: { json?: boolean }, source?: string): void {
+  if (json) note(JSON.stringify({ source, warning }));
+  else warn(source === undefined ? warning : `${source}: ${warning}`);
+}
+
 /** Writes data to stdout, and waits until it has been taken. */
 export function print(data: string | Uint8Array): Promise<void> {
   return new Promise((resolve, reject) => {

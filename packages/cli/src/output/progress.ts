@@ -5,6 +5,10 @@ const REDRAW_MS = 200;
 const BAR_WIDTH = 24;
 const RATE_MS = 5000;
 
+/** For results: to the millisecond, from a time of `performance.now()`. */
+export const secondsSince = (started: number): number =>
+  Math.round(performance.now() - started) / 1000;
+
 export function duration(seconds: number): string {
   if (seconds < 10) return `${seconds.toFixed(1)} s`;
   const whole = Math.round(seconds);

@@ -6,7 +6,7 @@ import { readerOptions } from '../input/reader.js';
 import { flagSettings } from '../input/settings.js';
 import { describeFailure } from '../output/failure.js';
 import { counted, grouped, note, noteAll, noticesAsTyped } from '../output/messages.js';
-import { duration, withProgress } from '../output/progress.js';
+import { duration, withProgress, secondsSince } from '../output/progress.js';
 import { layOutTable, type Column } from '../output/table.js';
 import type { Session } from '../session.js';
 import type { VerifyFlags } from './flags.js';
@@ -73,7 +73,7 @@ export async function verifyMany(
   });
 
   session.exitCode = result.equal ? 0 : THEY_DIFFER;
-  const seconds = Math.round(performance.now() - started) / 1000;
+  const seconds = secondsSince(started);
   if (flags.json) {
     const sources = result.sources.map(({ result: own, error, ...rest }) => ({
       ...rest,

@@ -1,8 +1,7 @@
+import { isTidemarkError } from '@tidemark/sdk';
 import type { Session } from '../session.js';
 import { usageError } from '../usage.js';
-import type { Figures } from './metrics-server.js';
-
-export type ReportFigures = (source: string, target: string, figures: Figures) => void;
+import type { Figures, ReportFigures } from './metrics-server.js';
 
 /** `--metrics` as a host and a port. */
 export function listenAddress(text: string): { host: string; port: number } {
@@ -12,13 +11,16 @@ export function listenAddress(text: string): { host: string; port: number } {
 }
 
 /** Starts the server of `--metrics`, if there is to be one. Jobs with one address share it. */
-export async function watchFigures({
-  session,
-  flags,
-}: {
-  session: Session;
-  flags: { metrics?: string; json?: boolean };
-}): Promise<ReportFigures> {
+export async function watchFigures(
+  {
+    session,
+    flags,
+  }: {
+    session: Session;
+    flags: { metrics?: string; json?: boolean };
+  },
+  mark: string | undefined,
+): Promise<ReportFigures> {
   if (flags.metrics === undefined) return () => undefined;
   const { MetricsServer } = await import('./metrics-server.js');
   const address = listenAddress(flags.metrics);
@@ -26,5 +28,18 @@ export async function watchFigures({
   const starting = session.metrics.get(key) ?? MetricsServer.start(address, !flags.json);
   session.metrics.set(key, starting);
   const server = await starting;
-  return (source, target, figures) => server.report(source, target, figures);
+  return server.reporterFor(mark);
+}
+
+/** Awaits the job of one source, and shows it as failed if it throws. */
+export async function reportingFailure<T>(
+  report: (figures: Figures) => void,
+  work: Promise<T>,
+): Promise<T> {
+  try {
+    return await work;
+  } catch (error) {
+    if (!isTidemarkError(error, 'ABORTED')) report({ rows: 0, hasFailed: true });
+    throw error;
+  }
 }

@@ -13,14 +13,20 @@ export interface Figures {
   readonly hasFailed?: boolean;
 }
 
+export type ReportFigures = (source: string, target: string, figures: Figures) => void;
+
 /** Serves `/metrics` for Prometheus, and `/health`, which fails while any source has. */
 export class MetricsServer {
   private readonly registry = new Registry();
   private readonly server = createServer((request, response) => {
     this.answer(request, response).catch(() => response.destroy());
   });
-  private readonly latest = new Map<string, Figures>();
-  private readonly common = { labelNames: ['source', 'target'], registers: [this.registry] };
+  /** The latest figures of each job's sources. */
+  private readonly jobs: Map<string, Figures>[] = [];
+  private readonly common = {
+    labelNames: ['source', 'target', 'mark'],
+    registers: [this.registry],
+  };
   private readonly rows = this.counter('tidemark_rows_total', 'Rows handed to the target');
   private readonly changes = this.counter('tidemark_changes_total', 'Changes that were committed');
   private readonly lag = this.gauge('tidemark_lag_seconds', 'How far the target is behind');
@@ -44,10 +50,18 @@ export class MetricsServer {
     return metrics;
   }
 
-  report(source: string, target: string, figures: Figures): void {
-    const labels = { source: redact(source), target: redact(target) };
-    const key = JSON.stringify(labels);
-    const before = this.latest.get(key);
+  /** For one job. Its mark tells it from another that copies sources of the same names. */
+  reporterFor(mark: string | undefined): ReportFigures {
+    const latest = new Map<string, Figures>();
+    this.jobs.push(latest);
+    return (source, target, figures) => {
+      const labels = { source: redact(source), target: redact(target), ...(mark && { mark }) };
+      this.record(labels, figures, latest.get(source));
+      latest.set(source, figures);
+    };
+  }
+
+  private record(labels: Record<string, string>, figures: Figures, before?: Figures): void {
     // A count goes back when a read or a source starts again, but a counter may not.
     this.rows.inc(labels, Math.max(0, figures.rows - (before?.rows ?? 0)));
     if (figures.changes !== undefined) {
@@ -55,7 +69,6 @@ export class MetricsServer {
       this.lag.set(labels, figures.lagSeconds ?? 0);
     }
     this.failed.set(labels, figures.hasFailed ? 1 : 0);
-    this.latest.set(key, figures);
   }
 
   async close(): Promise<void> {
@@ -82,7 +95,9 @@ export class MetricsServer {
     if (path !== '/health' && path !== '/healthz') {
       return reply(404, 'text/plain', 'Try /metrics or /health.\n');
     }
-    const failed = [...this.latest.values()].filter(({ hasFailed }) => hasFailed).length;
+    const failed = this.jobs
+      .flatMap((job) => [...job.values()])
+      .filter(({ hasFailed }) => hasFailed).length;
     const body = JSON.stringify({ status: failed > 0 ? 'failing' : 'ok', failed });
     reply(failed > 0 ? 503 : 200, 'application/json', `${body}\n`);
   }

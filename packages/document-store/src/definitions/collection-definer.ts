@@ -33,6 +33,7 @@ export class CollectionDefiner implements Definer {
   private readonly source: CollectionBlueprint;
   private readonly wanted: CollectionBlueprint;
   private readonly leftOut: string[];
+  private hasToldShortfalls = false;
 
   constructor(
     { reads, targetReads, writes }: DocumentBackend,
@@ -61,20 +62,14 @@ export class CollectionDefiner implements Definer {
     this.keepsOrder = Boolean(given.options.capped);
     // Where the source's settings are unknown, a replace keeps the target's own.
     const remakes = request.replaces && !given.unseen?.includes('listCollections');
-    const isNeeded = !given.options.viewOn && (remakes || this.wanted.options.validator);
+    const isNeeded =
+      !given.options.viewOn && (remakes || request.isMadeByWrite || this.wanted.options.validator);
     this.writeOptions = isNeeded ? { sourceDefinition: textOf(this.wanted) } : undefined;
   }
 
   async beforeRows(): Promise<string[]> {
-    const { mirror, replaces, signal } = this.request;
-    const notices = [
-      ...(this.given.unseen ?? []).map(
-        (action) =>
-          `The source's user may not see whether it has ${UNSEEN[action]}, so ${this.it} gets none. Grant that user ${action}.`,
-      ),
-      ...this.leftOut.map((words) => `This target cannot hold ${words}, so ${this.it} lacks it.`),
-      ...(mirror ? cutOverNotices(this.target, this.source) : []),
-    ];
+    const { replaces, signal } = this.request;
+    const notices = this.shortfalls();
     let info = await this.reads.describe(this.target, signal);
     throwIfAborted(signal);
     if (info && replaces && (await this.isInTheWay(info))) {
@@ -89,6 +84,24 @@ export class CollectionDefiner implements Definer {
   }
 
   async afterRows(): Promise<string[]> {
+    return [...this.shortfalls(), ...(await this.addTheRest())];
+  }
+
+  /** What the target will not get. Each run says it once, also one that skips `beforeRows`. */
+  private shortfalls(): string[] {
+    if (this.hasToldShortfalls) return [];
+    this.hasToldShortfalls = true;
+    return [
+      ...(this.given.unseen ?? []).map(
+        (action) =>
+          `The source's user lacks the privilege ${action}, so ${this.it} gets no ${UNSEEN[action]}. Grant that user ${action}, and run the job again.`,
+      ),
+      ...this.leftOut.map((words) => `This target cannot hold ${words}, so ${this.it} lacks it.`),
+      ...(this.request.mirror ? cutOverNotices(this.target, this.source) : []),
+    ];
+  }
+
+  private async addTheRest(): Promise<string[]> {
     const { mirror, replaces, signal } = this.request;
     const { options, indexes } = this.wanted;
     const addable = settingsIn(options).filter((setting) => ADDABLE.includes(setting));
@@ -127,8 +140,10 @@ export class CollectionDefiner implements Definer {
 
   private async create(): Promise<string[]> {
     const options = without(this.wanted.options, VALIDATOR.names);
-    // A plain collection is made by its write.
-    if (settingsIn(options).length > 0) await this.writes.create(this.target, options);
+    // A plain collection is always made by its write, and a view has none.
+    const isLeftToWrite = this.request.isMadeByWrite && !options.viewOn;
+    if (settingsIn(options).length > 0 && !isLeftToWrite)
+      await this.writes.create(this.target, options);
     await buildIndexes(this.writes, this.target, forCollection(options, this.earlyIndexes));
     return expires(options) ? [this.expiryNotice('its time to live', options)] : [];
   }
@@ -156,7 +171,9 @@ export class CollectionDefiner implements Definer {
     const notices =
       lasting.length === 0
         ? []
-        : [`${this.it} exists, and differs from the source in ${listed(lasting)}. That stays so.`];
+        : [
+            `${this.it} exists, and differs from the source in ${listed(lasting)}. The copy does not change that. For the source's settings, run it with ifExists: 'replace'.`,
+          ];
     if (!mirror || info.type === 'view') return notices;
     const held = await this.heldBy(info);
     // An earlier run may have been killed between making the collection and these.

@@ -25,5 +25,9 @@ export async function collectionState(
 ): Promise<TargetState | undefined> {
   const info = await reads.describe(name, signal).catch(unlessDenied);
   const extent = await extentOf(reads, name, signal).catch(unlessDenied);
-  return { identity: info?.identity, extent };
+  return {
+    identity: info?.identity,
+    extent,
+    ...(info?.type === 'timeseries' && { insertsOnly: true }),
+  };
 }

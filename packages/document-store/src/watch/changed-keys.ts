@@ -1,19 +1,12 @@
 import { ByteSink, decodeDocuments, documentBatch, findPath } from '@tidemark/bson-arrow';
 import { parseSchema, resolveSchema } from '@tidemark/bson-arrow';
 import type { RawDocuments } from '@tidemark/bson-arrow';
-import { TidemarkError } from '@tidemark/sdk';
+import { sourceGone } from '@tidemark/sdk/connector';
 import { Schema, type RecordBatch } from 'apache-arrow';
 import { rememberBytes } from '../read/key-filter.js';
 import type { DocumentRequest } from '../read/request.js';
 
 const KEY_PATH = ['documentKey', '_id'];
-
-export function sourceGone(source: string): TidemarkError {
-  return new TidemarkError(
-    'STREAM_INVALIDATED',
-    `${JSON.stringify(source)} was dropped, renamed or replaced, and the target was left as it is. To follow the new source of that name, reset the checkpoint and run with ifExists: 'replace'.`,
-  );
-}
 
 /** One `{ _id }` for each event. */
 function keyDocuments(events: readonly Buffer[], source: string): RawDocuments {

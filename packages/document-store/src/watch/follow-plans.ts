@@ -1,10 +1,9 @@
 import { parseSchema } from '@tidemark/bson-arrow';
-import type { FollowPlan, FollowRequest } from '@tidemark/sdk/connector';
+import { sourceGone, type FollowPlan, type FollowRequest } from '@tidemark/sdk/connector';
 import type { Document } from '../backend.js';
 import type { DocumentBackend } from '../document-backend.js';
 import { prepareRequest, type DocumentRequest } from '../read/request.js';
 import { stageName } from '../read/stages.js';
-import { sourceGone } from './changed-keys.js';
 import { collectionTags } from './collection-tags.js';
 import { eventSchema } from './event-schema.js';
 import { decodeOptionsIn, NO_OFFSET_COLLECTION, parseWatchOptions, refuse } from './options.js';

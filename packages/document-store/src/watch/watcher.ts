@@ -1,15 +1,14 @@
 import { inspect } from 'node:util';
-import { findPath, parseSchema } from '@tidemark/bson-arrow';
+import { asBuffer, findPath, parseSchema } from '@tidemark/bson-arrow';
 import { TidemarkError } from '@tidemark/sdk';
 import type { ChangeFeed, Changes, Watcher, WatchRequest } from '@tidemark/sdk';
-import type { ChangeRanges, SharedWatch } from '@tidemark/sdk/connector';
+import { sourceGone, type ChangeRanges, type SharedWatch } from '@tidemark/sdk/connector';
 import type { Document } from '../backend.js';
 import type { DocumentBackend } from '../document-backend.js';
 import { OWN_COLLECTIONS } from '../own-collections.js';
 import { readPreferenceIn } from '../read/request.js';
 import { refuseUndecided, restrictedQuery } from '../restriction/events.js';
 import type { ChangeQuery } from './backend.js';
-import { sourceGone } from './changed-keys.js';
 import { collectionTags, type Tagger } from './collection-tags.js';
 import { EventQueue, type Events } from './event-queue.js';
 import { EventRanges, type EventFeed } from './event-ranges.js';
@@ -215,6 +214,17 @@ export class DocumentWatcher implements Watcher {
       more,
       all: readerOf(events),
       partitions: split.map(readerOf),
+      stow: (keep) => this.stowed(keep(Buffer.concat(events)), { position, more, newest }, tag),
+    };
+  }
+
+  // Apart from `changesOf`, so that the closure does not keep the events alive.
+  private stowed(load: () => Uint8Array, rest: Omit<Events, 'events'>, tag: Tagger): () => Changes {
+    return () => {
+      const [bytes, events] = [asBuffer(load()), [] as Buffer[]];
+      for (let at = 0; at < bytes.length; at += events.at(-1)!.length)
+        events.push(bytes.subarray(at, at + bytes.readInt32LE(at)));
+      return this.changesOf({ ...rest, events }, tag);
     };
   }
 }

@@ -1,7 +1,6 @@
 import { PassThrough } from 'node:stream';
 import type { RecordBatch } from 'apache-arrow';
 import { commit, type Attempt, type Load, type Loaded } from '../commit/commit.js';
-import { addResults, NOTHING_WRITTEN } from '../commit/results.js';
 import { inProcess, type Job } from '../jobs/executor.js';
 import type { ReadContext } from '../ports/reader.js';
 import type { ReplicaClock } from '../ports/replica-clock.js';
@@ -10,6 +9,7 @@ import { anySignal, BatchStream } from '../stream/batch-stream.js';
 import { batchFromBytes } from '../arrow/ipc.js';
 import { planRead, targetEndpoint, type ReadPlan } from './plan.js';
 import { runAll } from './run-all.js';
+import { sharedLoad } from './shared-load.js';
 import type { Workforce } from './task.js';
 
 /** What the workers have read counts as seen by the job, and is saved with its mark. */
@@ -78,39 +78,29 @@ async function loadParts(
   job: Job,
   workforce: Workforce,
   plan: ReadPlan,
-  { writer, request, context, noticesOnFailure, begin }: Attempt,
+  attempt: Attempt,
 ): Promise<Loaded | undefined> {
+  const { writer, request, context } = attempt;
   if (!writer.share) return undefined;
   const { connection } = job.target;
   const reads = await plan.tasks(context);
-  await begin();
-  const ticket = await writer.share();
-  const tasks = reads.map((task, index) => ({
-    ...task,
-    target: targetEndpoint(connection, { ...request, part: { ticket, index } }),
-  }));
-  const progress = tasks.map(() => 0);
-  let rows = 0;
-  const parts = await runAll(job, workforce, tasks, {
-    signal: context.signal ?? new AbortController().signal,
-    onBatch: () => Promise.resolve(),
-    onRows(index, count) {
-      rows += count - progress[index]!;
-      progress[index] = count;
-      job.onProgress?.({ rows });
-    },
-  }).catch((error: unknown) => {
-    if (request.ifExists === 'append' && !connection.capabilities.write?.atomic) {
-      noticesOnFailure.push(
-        'Any rows that the partitions had appended by then remain in the target.',
-      );
-    }
-    throw error;
+  return sharedLoad(connection, attempt, (ticket) => {
+    const tasks = reads.map((task, index) => ({
+      ...task,
+      target: targetEndpoint(connection, { ...request, part: { ticket, index } }),
+    }));
+    const progress = tasks.map(() => 0);
+    let rows = 0;
+    return runAll(job, workforce, tasks, {
+      signal: context.signal ?? new AbortController().signal,
+      onBatch: () => Promise.resolve(),
+      onRows(index, count) {
+        rows += count - progress[index]!;
+        progress[index] = count;
+        job.onProgress?.({ rows });
+      },
+    });
   });
-  return {
-    result: parts.reduce(addResults, { ...NOTHING_WRITTEN, notices: context.report.notices }),
-    receipts: parts.map(({ receipt }) => receipt ?? null),
-  };
 }
 
 /**

@@ -1,6 +1,5 @@
 // A write whose rows come from the tasks of a scheduler, such as Spark, and not from a read.
 import { commit, type Load } from '../commit/commit.js';
-import { addResults, NOTHING_WRITTEN } from '../commit/results.js';
 import type { Connection } from '../connection.js';
 import { createContainer } from '../plugins/container.js';
 import type { JsonObject } from '../ports/json.js';
@@ -9,6 +8,7 @@ import { BatchStream } from '../stream/batch-stream.js';
 import { batchFromBytes, batchToBytes } from '../arrow/ipc.js';
 import { targetEndpoint } from './plan.js';
 import { stagePart, type TaskHost } from './run-task.js';
+import { sharedLoad } from './shared-load.js';
 import type { TaskEndpoint } from './task.js';
 
 /** A checked write, and the address that its connection was opened at. */
@@ -40,22 +40,14 @@ export async function coordinateWrite(
   { signal, origins }: { signal?: AbortSignal; origins: readonly string[] },
   runParts: (plan: PartPlan) => Promise<readonly PartOutcome[]>,
 ): Promise<WriteResult> {
-  const load: Load = async ({ writer, request: opened, context, begin, noticesOnFailure }) => {
-    if (!writer.share) return undefined;
-    for (const origin of origins) context.origins.add(origin);
-    await begin();
-    const part = { ticket: await writer.share(), index: 0 };
-    if (opened.ifExists === 'append' && !connection.capabilities.write?.atomic) {
-      noticesOnFailure.push('Any rows that the tasks had appended by then remain in the target.');
-    }
-    const parts = await runParts({
-      target: targetEndpoint(connection, { ...opened, part }, address),
+  const load: Load = async (attempt) => {
+    if (!attempt.writer.share) return undefined;
+    for (const origin of origins) attempt.context.origins.add(origin);
+    return sharedLoad(connection, attempt, async (ticket) => {
+      const part = { ...attempt.request, part: { ticket, index: 0 } };
+      const parts = await runParts({ target: targetEndpoint(connection, part, address) });
+      return parts.map(({ result }) => result!);
     });
-    const results = parts.map(({ result }) => result!);
-    return {
-      result: results.reduce(addResults, NOTHING_WRITTEN),
-      receipts: results.map(({ receipt }) => receipt ?? null),
-    };
   };
   const shared =
     connection.capabilities.write?.shared &&

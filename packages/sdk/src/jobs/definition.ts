@@ -13,10 +13,22 @@ export interface DefinitionJob {
   /** `'ifPossible'` takes it along where the target knows its dialect. */
   readonly indexes: boolean | 'ifPossible' | undefined;
   readonly mirror: boolean;
+  /** It has a mark by which it goes on after a kill. */
+  readonly resumes?: boolean;
   readonly signal: AbortSignal | undefined;
 }
 
 const MOST_NAMED = 8;
+
+/** Whether the rows keep the source's fields. If not, they need not fit its indexes and rules. */
+export function keepsFields({ reader, writer }: Pick<DefinitionJob, 'reader' | 'writer'>): boolean {
+  const { pipeline, columns, schema = 'document' } = reader.request;
+  return !pipeline && !columns && schema === 'document' && !writer.request.flatten;
+}
+
+/** With no mark, a half-written target would pass for one that was there, and be left so. */
+const isMadeByWrite = ({ mirror, resumes, writer: { request } }: DefinitionJob): boolean =>
+  !mirror && !resumes && (request.ifExists === 'error' || request.ifExists === 'ignore');
 
 function listed(features: readonly string[]): string {
   const rest = features.length - MOST_NAMED;
@@ -34,8 +46,9 @@ export class DefinitionCopy {
     private readonly definer?: Definer,
   ) {}
 
-  static async plan(job: DefinitionJob): Promise<DefinitionCopy> {
-    if (!job.indexes) return new DefinitionCopy(job);
+  /** `needsKind`: `isUnwatchable` must be known, even if nothing is taken along. */
+  static async plan(job: DefinitionJob, needsKind = false): Promise<DefinitionCopy> {
+    if (!job.indexes) return new DefinitionCopy(job, needsKind ? await sourceOf(job) : undefined);
     const { definition, definer } = await lookUp(job);
     if (definer || job.indexes === 'ifPossible')
       return new DefinitionCopy(job, definition, definer);
@@ -80,7 +93,7 @@ export class DefinitionCopy {
     // The write is about to refuse this target, or to leave it alone.
     this.isWanted = isNew || !(ifExists === 'error' || ifExists === 'ignore');
     if (this.isWanted) this.notices.push(...(await definer.beforeRows()));
-    return isNew ? 'append' : undefined;
+    return isNew && !isMadeByWrite(job) ? 'append' : undefined;
   }
 
   async after(): Promise<void> {
@@ -115,16 +128,16 @@ export class DefinitionCopy {
   }
 }
 
-async function lookUp({
-  reader,
-  writer,
-  mirror,
-  signal,
-}: DefinitionJob): Promise<{ definition?: SourceDefinition; definer?: Definer }> {
-  const definition = await reader.connection.definitionOf?.(reader.request.source, { signal });
+const sourceOf = async ({ reader, signal }: DefinitionJob): Promise<SourceDefinition | undefined> =>
+  reader.connection.definitionOf?.(reader.request.source, { signal });
+
+async function lookUp(
+  job: DefinitionJob,
+): Promise<{ definition?: SourceDefinition; definer?: Definer }> {
+  const { writer, mirror, signal } = job;
+  const definition = await sourceOf(job);
   const { target, ifExists } = writer.request;
-  const replaces = ifExists === 'replace';
-  const definer =
-    definition && writer.connection.definer?.({ target, definition, mirror, replaces, signal });
+  const how = { mirror, replaces: ifExists === 'replace', isMadeByWrite: isMadeByWrite(job) };
+  const definer = definition && writer.connection.definer?.({ target, definition, signal, ...how });
   return { definition, definer };
 }

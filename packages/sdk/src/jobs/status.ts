@@ -3,11 +3,10 @@ import { CHANGES_FIELD } from '../engine/watch/checkpoint.js';
 import type { HWMStore } from '../hwm-store.js';
 import { failureOf } from '../marks/claim.js';
 import { isAlive } from '../marks/holder.js';
+import { MANY_COPIES_FIELD, MANY_STREAMS_FIELD } from '../marks/shared-mark.js';
 import { sourceMarksOf, type SourceMark } from '../marks/shared-mark.js';
 import type { Abortable } from '../ports/abortable.js';
 import type { HWM, HWMFailure } from '../ports/mark-store.js';
-import { MANY_STREAMS_FIELD } from './many/follow-all.js';
-import { MANY_COPIES_FIELD } from './many/transfer-all.js';
 import { COPY_FIELD } from './resume/resumable-copy.js';
 import type { CopyProgress } from './resume/steps.js';
 

@@ -114,7 +114,7 @@ export async function transfer(options: TransferOptions): Promise<WriteResult> {
   const { reader, writer, signal } = options;
   const isPlainCopy = reader instanceof DBReader && !reader.request.pipeline;
   const indexes = options.indexes ?? (isPlainCopy ? undefined : false);
-  const job = { reader, writer, indexes, mirror: false, signal };
+  const job = { reader, writer, indexes, mirror: false, resumes: !!options.resume, signal };
   return runTransfer(options, await DefinitionCopy.plan(job));
 }
 
@@ -160,7 +160,7 @@ export async function runTransfer(
       ...{ executor: options.executor, target: { connection, request }, resume, write },
       isPart: options.isPart,
       keepsOrder: definition.keepsOrder,
-      before: () => definition.before(),
+      before: (ifExists) => definition.before(ifExists),
       after: () => definition.after(),
     });
   } else {

@@ -1,6 +1,8 @@
 import type { JobTarget } from '../ports/connector.js';
+import type { MarkStore } from '../ports/mark-store.js';
 import type { ReadRequest } from '../ports/reader.js';
 import { digestOf, schemaOutline } from './digest.js';
+import { isSharedStore } from './shared-mark.js';
 import { inspect, isSameTarget, lossBetween, placeOfTarget } from './target-state.js';
 import type { KnownTarget, TargetLoss } from './target-state.js';
 
@@ -15,13 +17,13 @@ export interface StoredBinding {
   readonly changes?: readonly JobChange[];
 }
 
-const FINDINGS: Record<JobChange, (target: string) => string> = {
+const FINDINGS: Record<JobChange, (target: string, withFilter: boolean) => string> = {
   other: (target) => `The earlier rows of this job went to another target than ${target}.`,
   emptied: (target) => `${target} was removed or emptied after this job wrote to it.`,
   remade: (target) => `${target} was replaced, or has lost rows, since this job wrote to it.`,
   shrunk: (target) => `Part of ${target} was removed after this job wrote to it.`,
-  columns: (target) =>
-    `This job's columns have changed since it wrote its earlier rows to ${target}.`,
+  columns: (target, withFilter) =>
+    `This job's columns${withFilter ? ' or filter' : ''} have changed since it wrote its earlier rows to ${target}.`,
 };
 
 /** What in a request decides its columns. Whole documents and an inferred schema both mean all. */
@@ -32,6 +34,11 @@ export function columnsOf({ columns, schema, pipeline }: Omit<ReadRequest, 'sour
   );
   const given = schema === 'document' ? undefined : schema;
   return [columns && [...columns].sort(), schemaOutline(given), stages ?? []];
+}
+
+/** What in a request decides its rows. */
+export function filterOf({ where, pipeline = [], filter }: ReadRequest): unknown[] {
+  return [where, pipeline, filter];
 }
 
 const listOf = <T>(value: readonly T[] | undefined): readonly T[] =>
@@ -63,13 +70,13 @@ export class Binding {
     return [...this.changes];
   }
 
-  /** What was found, in words. */
-  describe(): string {
+  /** What was found, in words. `withFilter`: the job is bound to its filter too. */
+  describe(withFilter = false): string {
     const name = this.subject ? JSON.stringify(this.subject.request.target) : 'its target';
     // A target that was emptied and then written looks remade too, and one reason is enough.
     const loss = this.found.find((change) => change !== 'columns');
     const shown = this.found.filter((change) => change === loss || change === 'columns');
-    return shown.map((change) => FINDINGS[change](name)).join(' ');
+    return shown.map((change) => FINDINGS[change](name, withFilter)).join(' ');
   }
 
   /** Looks at a target before a write that adds to it, and gives what it is now. */
@@ -144,4 +151,15 @@ export function reloadAdvice(
   return canReplace && modes?.includes('replace') && target?.request.target !== '-'
     ? `${reset}, then run the job once with ifExists: 'replace', or into an emptied target`
     : `empty the target, ${reset}, then run the job again`;
+}
+
+/** The same for a copy or a mirror, which starts again by itself once its target is gone. */
+export function recopyAdvice(
+  { name, store }: { name: string; store: MarkStore },
+  target: JobTarget,
+  canReplace = true,
+): string {
+  if (canReplace && !isSharedStore(store)) return reloadAdvice(name, target, true);
+  const others = isSharedStore(store) ? '. The other sources go on where they are' : '';
+  return `remove the target ${JSON.stringify(target.request.target)}, then run the job again${others}`;
 }

@@ -3,12 +3,14 @@ import { TidemarkError } from '../base/errors.js';
 import type { Connector } from '../ports/connector.js';
 import type { Position } from './claim.js';
 
-/**
- * A digest of the path in the source's address, which tells `shop.orders` from `test.orders`. Hosts
- * and options are left out, since they change while the data stays the same.
- */
+/** An address without its hosts and options, which change while the data stays the same. */
+export function pathOf(connection: Connector, name: string): string | undefined {
+  return connection.address(name)?.replace(/^[^/]*\/\/[^/]*|\?.*$/g, '');
+}
+
+/** A digest of the path in the source's address, which tells `shop.orders` from `test.orders`. */
 export function placeOf(connection: Connector, source: string): string | undefined {
-  const path = connection.address(source)?.replace(/^[^/]*\/\/[^/]*|\?.*$/g, '');
+  const path = pathOf(connection, source);
   return path ? hash('sha256', path, 'hex').slice(0, 16) : undefined;
 }
 

@@ -6,6 +6,11 @@ import { checkPlace } from './place.js';
 import { damagedMark, flawOf, RECORD_VERSION } from './record.js';
 
 const VERSION = 1;
+export const MANY_STREAMS_FIELD = '(changes of many)';
+export const MANY_COPIES_FIELD = '(copies)';
+
+/** Whether a store holds one source's part of a shared mark, which a reset would take from all. */
+export const isSharedStore = (store: MarkStore): boolean => 'isShared' in store;
 
 /** The mark of one source, as the shared mark's state holds it. */
 export interface SourceMark extends Omit<HWM, 'revision' | 'lease'> {
@@ -86,8 +91,9 @@ export class SharedMark {
   }
 
   /** The source's job knows its mark by the shared name, which is the one that a user can reset. */
-  storeFor(source: string): MarkStore {
+  storeFor(source: string): MarkStore & { readonly isShared: true } {
     return {
+      isShared: true,
       get: async () => {
         const mark = this.held.get(source);
         return mark && { ...mark, name: this.name };
@@ -115,9 +121,9 @@ export class SharedMark {
     await this.save();
   }
 
-  forgetAll(): void {
-    this.held.clear();
-    this.isComplete = false;
+  /** The next save leaves it out. */
+  forget(source: string): void {
+    this.held.delete(source);
   }
 
   /** Resolves once all that was set before the call is stored. */

@@ -1,9 +1,10 @@
 import { isTidemarkError } from '../base/errors.js';
 import type { JobTarget, TargetState } from '../ports/connector.js';
 import { digestOf } from './digest.js';
+import { pathOf } from './place.js';
 
 /** A target as a mark's state holds it. */
-export interface KnownTarget extends TargetState {
+export interface KnownTarget extends Omit<TargetState, 'insertsOnly'> {
   /** A digest of its path. As for a source, hosts and options are left out. */
   readonly place: string;
   /** Set where its rows are written with `flatten`, which gives them other columns. */
@@ -14,8 +15,7 @@ export interface KnownTarget extends TargetState {
 export type TargetLoss = 'other' | 'emptied' | 'remade' | 'shrunk';
 
 export function placeOfTarget({ connection, request: { target } }: JobTarget): string {
-  const path = connection.address(target)?.replace(/^[^/]*\/\/[^/]*|\?.*$/g, '');
-  return digestOf((path ?? target).replace(/\/$/, ''));
+  return digestOf((pathOf(connection, target) ?? target).replace(/\/$/, ''));
 }
 
 /** A target as it is now. What a role may not see is unknown. */

@@ -34,6 +34,8 @@ export interface DefineRequest extends Abortable {
   readonly mirror: boolean;
   /** The user has asked to replace what is there. */
   readonly replaces: boolean;
+  /** One write makes the target, with `writeOptions`, and would fail if `beforeRows` had made it. */
+  readonly isMadeByWrite?: boolean;
 }
 
 /** Gives a target a definition. Both steps give notices, and may be repeated after a crash. */

@@ -13,6 +13,8 @@ export interface TargetState {
   readonly identity?: string;
   /** A count that no append lowers, such as that of its files. 0 for an empty or absent target. */
   readonly extent?: number;
+  /** This target holds a row twice if it is written twice, although the connector's others do not. */
+  readonly insertsOnly?: boolean;
 }
 
 /** A store as the engine sees it. To write one, extend `Connection`, which describes each member. */

@@ -24,6 +24,11 @@ export interface Changes {
   readonly all: ChangeReader;
   /** The same changes, split so that those of one row stay together. Always the same number. */
   readonly partitions: readonly ChangeReader[];
+  /**
+   * Lets them wait on disk during a long first copy. Hand their bytes to `keep`, which gives a way
+   * to read those back, and return a function that makes the changes again and holds no bytes.
+   */
+  stow?(keep: (bytes: Uint8Array) => () => Uint8Array): () => Changes;
 }
 
 /** An open stream of changes. */

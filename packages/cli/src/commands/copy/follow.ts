@@ -1,28 +1,30 @@
-import { DBReader, follow } from '@tidemark/sdk';
+import { DBReader, follow, planFollow } from '@tidemark/sdk';
 import type { DBReaderOptions, DBWriter, FollowOptions, FollowResult } from '@tidemark/sdk';
 import type { Endpoint } from '../../input/endpoints.js';
 import { PIPE } from '../../input/pipes.js';
 import { withResetCommand } from '../../marks/advice.js';
 import { markName, openStore } from '../../marks/state.js';
 import { counted, lossesOf, note, noteAll, noticesAsTyped, print } from '../../output/messages.js';
-import { followLine, Rate, withProgress } from '../../output/progress.js';
-import { watchFigures } from '../../watching/figures.js';
+import { warnOfSource } from '../../output/messages.js';
+import { followLine, Rate, withProgress, secondsSince } from '../../output/progress.js';
+import { reportingFailure, watchFigures } from '../../watching/figures.js';
 import type { CopyJob, ReadyCopy } from './job.js';
 import { splitStreamOptions } from './stream-options.js';
 
 /** `copy --follow`: a snapshot, then the changes, until Ctrl-C. */
-export function prepareFollow(
+export async function prepareFollow(
   job: CopyJob,
   ends: [Endpoint, Endpoint],
   read: DBReaderOptions,
   writer: DBWriter,
-): ReadyCopy {
+): Promise<ReadyCopy> {
   const { session, flags, executor } = job;
   const { watch: options, read: rest } = splitStreamOptions(ends[0].options);
   const reader = new DBReader({ ...read, options: rest });
   const name = flags.name ?? markName(...ends, [read.where, read.pipeline, 'follow']);
   const checkpoint = { store: openStore(session, flags), name };
   const parts = { reader, writer, checkpoint, options, executor, indexes: flags.indexes };
+  await planFollow(parts);
   return { markName: name, run: () => run(job, ends, parts, name) };
 }
 
@@ -34,45 +36,45 @@ async function run(
 ): Promise<void> {
   const started = performance.now();
   const { session, flags } = job;
-  const report = await watchFigures(job);
+  const report = (await watchFigures(job, name)).bind(null, source.source, target.source);
   const rate = new Rate();
-  const told = new Set<string>();
-  let following = false;
-  function tell({ notices, snapshotRows, skipped, kind }: FollowResult): void {
-    if (flags.json) return;
-    const untold = notices.filter((text) => !told.has(text));
-    noteAll(withResetCommand(untold, name, flags));
-    for (const text of notices) told.add(text);
-    if (following || skipped) return;
-    following = true;
+  let isTold = false;
+  function tell({ snapshotRows, skipped, kind }: FollowResult): void {
+    if (flags.json || isTold || skipped) return;
+    isTold = true;
     if (snapshotRows !== undefined) note(`Copied a snapshot of ${counted(snapshotRows, 'row')}.`);
     const what =
       kind === 'mirror' ? 'The target is kept equal to the source' : 'The target gets a change log';
     note(`Following changes under the mark ${name}. ${what}. Ctrl-C stops.`);
   }
 
-  const result = await withProgress(
+  const following = withProgress(
     (show) =>
       follow({
         ...parts,
         signal: session.signal,
+        onNotice(notice, isWarning) {
+          if (isWarning) warnOfSource(notice, flags);
+          else if (!flags.json) noteAll(withResetCommand([notice], name, flags));
+        },
         onSnapshotProgress(rows) {
           show({ rows });
-          report(source.source, target.source, { rows });
+          report({ rows });
         },
         onProgress(progress) {
           const { rowsWritten: rows, changes, lagSeconds } = progress;
           show({ rows, line: () => followLine(changes, rate, lagSeconds) });
-          report(source.source, target.source, { rows, changes, lagSeconds });
+          report({ rows, changes, lagSeconds });
           tell(progress);
         },
       }),
     !(target.address === PIPE && process.stdout.isTTY),
   );
 
+  const result = await reportingFailure(report, following);
   tell(result);
   if (!flags.json) return note(summary(result));
-  const seconds = Math.round(performance.now() - started) / 1000;
+  const seconds = secondsSince(started);
   const notices = withResetCommand(result.notices, name, flags);
   const json = JSON.stringify({
     ...result,

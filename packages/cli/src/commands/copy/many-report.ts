@@ -3,10 +3,10 @@ import type { FollowResult, ManyProgress, ManyResult, SourceOutcome } from '@tid
 import { withResetCommand } from '../../marks/advice.js';
 import { describeFailure } from '../../output/failure.js';
 import { counted, grouped, lossesOf, note, noteAll } from '../../output/messages.js';
-import { noticesAsTyped, print } from '../../output/messages.js';
-import { duration, followLine, Rate } from '../../output/progress.js';
+import { noticesAsTyped, print, warnOfSource } from '../../output/messages.js';
+import { duration, followLine, Rate, secondsSince } from '../../output/progress.js';
 import { layOutTable, type Column } from '../../output/table.js';
-import type { ReportFigures } from '../../watching/figures.js';
+import type { ReportFigures } from '../../watching/metrics-server.js';
 import type { CopyFlags } from './flags.js';
 
 const GONE = 'It was dropped or renamed. Its target was left as it is.';
@@ -28,7 +28,8 @@ export class ManyReport {
   ) {}
 
   begin(): void {
-    if (!this.flags.json) note(`Following changes under the mark ${this.markName}. Ctrl-C stops.`);
+    if (!this.flags.json)
+      note(`Copying, then following changes, under the mark ${this.markName}. Ctrl-C stops.`);
   }
 
   note({ sources, changed }: ManyProgress): void {
@@ -37,13 +38,9 @@ export class ManyReport {
     const { changes, lagSeconds, kind } = followed(changed);
     this.figures(name, target, { rows, changes, lagSeconds, hasFailed: state === 'failed' });
     if (this.flags.json && !(this.flags.follow && state === 'failed')) return;
-    const tell = (text: string, say: (line: string) => void): void => {
-      const line = `${name}: ${text}`;
-      if (!this.told.has(line)) say(line);
-      this.told.add(line);
-    };
-    for (const notice of this.noticesOf(changed)) tell(notice, (line) => note(`Note: ${line}`));
-    if (state === 'gone') tell(GONE, (line) => note(`Note: ${line}`));
+    const tell = (text: string, say: (line: string) => void): void => this.tell(name, text, say);
+    for (const notice of changed.result?.notices ?? []) this.notice(notice, false, name);
+    if (state === 'gone') this.notice(GONE, false, name);
     if (state === 'following')
       tell(kind === 'mirror' ? 'The target is kept equal.' : 'The target gets a change log.', note);
     if (state !== 'failed') return;
@@ -51,6 +48,12 @@ export class ManyReport {
     tell(error.message, (line) =>
       note(this.flags.json ? JSON.stringify({ source: name, error }) : `tidemark: ${line}`),
     );
+  }
+
+  notice(notice: string, isWarning: boolean, name: string): void {
+    const [text] = noticesAsTyped(this.withReset([notice])) as [string];
+    if (isWarning) warnOfSource(text, this.flags, name);
+    this.tell(name, text, (line) => isWarning || this.flags.json || note(`Note: ${line}`));
   }
 
   line(): string {
@@ -85,7 +88,7 @@ export class ManyReport {
       const next = this.flags.follow ? ' The same command goes on from here.' : '';
       note(`Copied ${rows} from ${from} in ${duration(this.seconds)}.${next}`);
     }
-    if (failed === 0) return;
+    if (failed === 0) return this.refuseUnfinished(sources);
     const names = sources
       .filter(({ state }) => state === 'failed')
       .map(({ name }) => JSON.stringify(name));
@@ -94,8 +97,23 @@ export class ManyReport {
     throw new TidemarkError('JOB_FAILED', message);
   }
 
+  private tell(name: string, text: string, say: (line: string) => unknown): void {
+    const line = `${name}: ${text}`;
+    if (!this.told.has(line)) say(line);
+    this.told.add(line);
+  }
+
+  /** Ctrl-C ends a follow well only once each source has its first copy. */
+  private refuseUnfinished(sources: readonly SourceOutcome[]): void {
+    const { length } = sources.filter(({ state, result }) => state === 'stopped' && !result);
+    if (length === 0) return;
+    const which = `${length} of ${counted(sources.length, 'source')}`;
+    if (!this.flags.json) note(`${which} had not begun to follow changes.`);
+    throw new TidemarkError('ABORTED', `Stopped before ${which} had begun to follow changes.`);
+  }
+
   private get seconds(): number {
-    return Math.round(performance.now() - this.started) / 1000;
+    return secondsSince(this.started);
   }
 
   private withReset(notices: readonly string[]): readonly string[] {

@@ -1,10 +1,19 @@
-import { DBReader, DBWriter, followAll, pairsOf, suggest, transferAll } from '@tidemark/sdk';
+import {
+  DBReader,
+  DBWriter,
+  followAll,
+  pairsOf,
+  refuseLoop,
+  suggest,
+  transferAll,
+} from '@tidemark/sdk';
 import type { ManyOptions, Pair, Sources, SourceSettings } from '@tidemark/sdk';
 import { openPlace, type Endpoint, type Place } from '../../input/endpoints.js';
 import { targetsAt } from '../../input/many.js';
 import { readerOptions } from '../../input/reader.js';
 import { checkIncrementalFlags, incrementalCopy } from '../../marks/incremental.js';
 import { markName, openStore } from '../../marks/state.js';
+import { noteAll } from '../../output/messages.js';
 import { withProgress } from '../../output/progress.js';
 import { usageError } from '../../usage.js';
 import { watchFigures } from '../../watching/figures.js';
@@ -58,13 +67,15 @@ async function settingsFrom(
 async function ownSettings(job: CopyJob, options: ManyOptions): Promise<Map<string, Settings>> {
   const { session, from, to, conf, sources } = job;
   const own = new Map<string, Settings>();
-  // A follow picks up sources that do not exist yet.
-  const pairs = sources.size > 0 && !job.flags.follow && (await pairsOf(options.from, options.to));
-  const known = pairs ? pairs.map(({ name }) => name) : undefined;
+  const pairs = sources.size > 0 ? await pairsOf(options.from, options.to) : [];
+  const known = pairs.map(({ name }) => name);
   for (const [name, flags] of sources) {
     try {
-      if (known && !known.includes(name)) {
-        throw usageError(`The job has no source ${JSON.stringify(name)}. ${suggest(name, known)}`);
+      if (!known.includes(name)) {
+        const lacks = `The job has no source ${JSON.stringify(name)}`;
+        // A follow picks up sources that do not exist yet.
+        if (!job.flags.follow) throw usageError(`${lacks}. ${suggest(name, known)}`);
+        noteAll([`${lacks} yet, so its settings apply to nothing. ${suggest(name, known)}`]);
       }
       checkIncrementalFlags(flags, from);
       const source = await openPlace(session, 'read', from, flags.read, conf);
@@ -88,6 +99,7 @@ export async function prepareMany(
     throw usageError('--commit-key is for one source. Copy the one that failed by itself.');
   }
   const options = { from, to: targetsAt(ends[1]), executor, indexes: flags.indexes };
+  refuseLoop(options);
   const common = await settingsFrom(job, ends, flags);
   const own = await ownSettings(job, options);
   const settings = (pair: Pair): SourceSettings => (own.get(pair.name) ?? common)(pair);
@@ -96,7 +108,7 @@ export async function prepareMany(
   const mark = name === undefined ? undefined : { store: openStore(session, flags), name };
 
   async function run(): Promise<void> {
-    const report = new ManyReport(flags, name, await watchFigures(job));
+    const report = new ManyReport(flags, name, await watchFigures(job, name));
     const result = await withProgress((show) => {
       show({ rows: 0, line: () => report.line() });
       const parts: ManyOptions = {
@@ -107,7 +119,7 @@ export async function prepareMany(
       };
       if (!flags.follow) return transferAll({ ...parts, resume: mark });
       report.begin();
-      return followAll({ ...parts, checkpoint: mark });
+      return followAll({ ...parts, checkpoint: mark, onNotice: report.notice.bind(report) });
     });
     await report.end(result);
   }

@@ -9,8 +9,8 @@ import { incrementalCopy, type IncrementalCopy } from '../../marks/incremental.j
 import { markName, openStore } from '../../marks/state.js';
 import { counted, grouped, lossesOf, note, noteAll } from '../../output/messages.js';
 import { noticesAsTyped, print } from '../../output/messages.js';
-import { duration, withProgress } from '../../output/progress.js';
-import { watchFigures } from '../../watching/figures.js';
+import { duration, withProgress, secondsSince } from '../../output/progress.js';
+import { reportingFailure, watchFigures } from '../../watching/figures.js';
 import { writeSettings, type CopyJob, type ReadyCopy } from './job.js';
 
 /** Checks a copy of one source. */
@@ -48,26 +48,27 @@ async function run(
   const started = performance.now();
   const { session, flags } = job;
   const to = target.address;
-  const report = await watchFigures(job);
+  const name = options.resume?.name ?? incremental?.hwm.name;
+  const report = (await watchFigures(job, name)).bind(null, source.source, target.source);
   // Whatever reads a pipe may print to the terminal too, in the middle of the bar.
   const rowsOnScreen = to === PIPE && !fstatSync(process.stdout.fd).isFile();
-  const result = await withProgress(
+  const copying = withProgress(
     (show) =>
       transfer({
         ...options,
         signal: session.signal,
         onProgress(progress) {
           show(progress);
-          report(source.source, target.source, { rows: progress.rows });
+          report({ rows: progress.rows });
         },
       }),
     !rowsOnScreen,
   );
 
+  const result = await reportingFailure(report, copying);
   const mark = await incremental?.current();
-  const name = mark?.name ?? options.resume?.name;
   const notices = name ? withResetCommand(result.notices, name, flags) : result.notices;
-  const seconds = Math.round(performance.now() - started) / 1000;
+  const seconds = secondsSince(started);
   if (flags.json) {
     const json = JSON.stringify({ ...result, notices: noticesAsTyped(notices), mark, seconds });
     return to === PIPE ? note(json) : print(`${json}\n`);

@@ -35,6 +35,8 @@ export function checkCheckpoint(options: CheckpointOptions, owner = 'checkpoint'
 export interface Kept {
   /** The first copy is not complete. */
   starting?: true;
+  /** That copy found no target, so the one that is there now is its own. */
+  ownsTarget?: true;
   /** How far it has got, where it goes in steps. */
   copy?: unknown;
   /** A digest of the source's identity, which tells it from a later one of the same name. */
@@ -58,8 +60,8 @@ export class Checkpoint {
     private readonly place?: string,
     private readonly clock?: ReplicaClock,
   ) {
-    const { starting, copy, origin, at, lag } = this.state ?? {};
-    this.kept = { starting, copy, origin, at, lag } as Kept;
+    const { starting, ownsTarget, copy, origin, at, lag } = this.state ?? {};
+    this.kept = { starting, ownsTarget, copy, origin, at, lag } as Kept;
   }
 
   static async take(
@@ -134,6 +136,11 @@ export class Checkpoint {
   async begin(value: string): Promise<void> {
     this.kept.starting = true;
     await this.stay(value);
+  }
+
+  async ownTarget(): Promise<void> {
+    this.kept.ownsTarget = true;
+    await this.held?.note({ ownsTarget: true });
   }
 
   /** Saves the state, where nothing was committed under the present key. */

@@ -17,12 +17,12 @@ export interface WatchStart {
 
 /** The same with what only the core's own jobs use. */
 export interface FollowStart extends WatchStart {
-  readonly checkpoint?: Pick<Checkpoint, 'kept' | 'ledger'>;
+  readonly checkpoint?: Pick<Checkpoint, 'kept' | 'ledger' | 'ownTarget'>;
 }
 
 /** What `onPosition` is told. */
 export interface WatchPosition {
-  /** How many changes the stream has just passed. It is 0 on a quiet source. */
+  /** How many changes the stream has just passed. It is 0 where only the lag is news. */
   readonly changes: number;
   /** How far the stream is behind its source, where the connector can tell. */
   readonly lagSeconds?: number;
@@ -36,7 +36,7 @@ export interface WatchOptions extends Abortable {
   readonly checkpoint?: CheckpointOptions;
   /** Awaited once the stream is open, before any micro-batch. No later change is missed. */
   readonly onStart?: (start: WatchStart) => unknown;
-  /** Called after each micro-batch, and now and then while there is none. */
+  /** Called after each micro-batch, and now and then while there is none or one takes long. */
   readonly onPosition?: (position: WatchPosition) => void;
   /** Lets the stream notice that its target, or the columns, are no longer those of the checkpoint. */
   readonly target?: WatchTarget;

@@ -1,10 +1,10 @@
 import { throwIfAborted, TidemarkError } from '../../base/errors.js';
 import type { ReadRequest } from '../../ports/reader.js';
-import type { ChangeFeed, Changes, Watcher } from '../../ports/watcher.js';
+import type { Changes, Watcher } from '../../ports/watcher.js';
 import { anySignal } from '../../stream/batch-stream.js';
 import type { HookedConnector } from '../hooked-connector.js';
 import { Checkpoint } from './checkpoint.js';
-import { HistoryWatch, lagOf } from './lag.js';
+import { HistoryWatch, lagOf, StallWatch } from './lag.js';
 import { microBatch, type MicroBatch } from './micro-batch.js';
 import type { WatchOptions } from './options.js';
 import { ReadAhead } from './read-ahead.js';
@@ -26,7 +26,7 @@ export class StreamRun<C extends HookedConnector> {
   private readonly guard: TargetGuard | undefined;
   private readonly history: HistoryWatch;
   private readonly signal: AbortSignal | undefined;
-  private feed: ChangeFeed | undefined;
+  private readonly stall = new StallWatch((lag) => this.tellOfStall(lag));
   private changes!: ReadAhead;
   /** All changes up to here have been committed. */
   private position!: string;
@@ -36,10 +36,10 @@ export class StreamRun<C extends HookedConnector> {
     private readonly checkpoint: Checkpoint,
   ) {
     const { target, schema, signal } = parts.options;
-    const name = parts.options.checkpoint?.name;
+    const mark = parts.options.checkpoint;
     this.request = { source: parts.sources.join(), schema };
     this.guard = checkpoint.guard =
-      target && new TargetGuard(target, name, this.request, checkpoint.state);
+      target && new TargetGuard(target, mark, this.request, checkpoint.state);
     this.history = new HistoryWatch(parts.watcher);
     this.signal = anySignal(signal, checkpoint.lost);
   }
@@ -64,7 +64,8 @@ export class StreamRun<C extends HookedConnector> {
       failure = error;
       throw checkpoint.lost?.aborted ? checkpoint.lost.reason : error;
     } finally {
-      await run?.feed?.close();
+      run?.stall.close();
+      await run?.changes?.close();
       await checkpoint.release(failure);
     }
   }
@@ -79,12 +80,13 @@ export class StreamRun<C extends HookedConnector> {
     const startsNow = again?.isClean && options.startAt === undefined;
     const from = startsNow ? undefined : checkpoint.position;
     const opening = options.target?.openFeed?.(watcher, from, signal) ?? watcher.open(from, signal);
-    this.feed = await opening.catch((error: unknown) => {
+    const feed = await opening.catch((error: unknown) => {
       throwIfAborted(signal);
       throw error;
     });
-    this.changes = new ReadAhead(this.feed);
-    this.position = this.feed.start;
+    this.changes = new ReadAhead(feed);
+    this.position = feed.start;
+    this.stall.busy();
     await this.start(checkpoint.isFresh, again);
   }
 
@@ -97,9 +99,10 @@ export class StreamRun<C extends HookedConnector> {
         await this.copyStep();
         continue;
       }
+      if (!this.changes.isReady && !this.isBehind) this.stall.idle();
       const changes = await this.changes.next();
-      const warning = await (this.parts.options.target && this.history.warningFor(changes));
-      if (warning) this.parts.options.target!.onNotice(warning);
+      this.stall.busy(lagOf(changes));
+      if (changes.clock) await this.warnOfHistory(lagOf(changes)!, changes.clock.newest);
       if (changes.count === 0 && !this.isBehind) {
         if (guard?.isDue) await this.checkTarget();
         await this.moveTo(changes, 'pass');
@@ -123,7 +126,21 @@ export class StreamRun<C extends HookedConnector> {
     const lagSeconds = lagOf(changes);
     Object.assign(this.checkpoint.kept, { at: changes.clock?.at, lag: lagSeconds });
     await this.checkpoint[how]((this.position = changes.position));
+    this.stall.moved(lagSeconds);
     this.parts.options.onPosition?.({ changes: changes.count, lagSeconds });
+  }
+
+  private async tellOfStall(lagSeconds: number): Promise<void> {
+    const { sourceTime } = this.changes;
+    if (sourceTime === undefined) return;
+    this.parts.options.onPosition?.({ changes: 0, lagSeconds });
+    await this.warnOfHistory(lagSeconds, sourceTime);
+  }
+
+  private async warnOfHistory(lag: number, sourceTime: number): Promise<void> {
+    const { target } = this.parts.options;
+    const warning = await (target && this.history.warningFor(lag, sourceTime));
+    if (warning) target!.onNotice(warning);
   }
 
   /** Runs a copy, and reads the stream meanwhile. */
@@ -170,7 +187,7 @@ export class StreamRun<C extends HookedConnector> {
 
   private async afterCopying(how: 'commit' | 'stay'): Promise<void> {
     const { kept } = this.checkpoint;
-    if (!kept.copy) kept.starting = undefined;
+    if (!kept.copy) kept.starting = kept.ownsTarget = undefined;
     // Rows that are held back live only in memory, so the copy does not count yet.
     if (!this.isBehind) await this.checkpoint[how](this.position);
   }

@@ -1,6 +1,8 @@
-import { Binding, columnsOf, reloadAdvice } from '../../marks/binding.js';
+import { Binding, columnsOf, filterOf, recopyAdvice, reloadAdvice } from '../../marks/binding.js';
+import { isSharedStore } from '../../marks/shared-mark.js';
 import { isSameTarget, type KnownTarget } from '../../marks/target-state.js';
 import type { JobTarget } from '../../ports/connector.js';
+import type { MarkStore } from '../../ports/mark-store.js';
 import type { ReadRequest } from '../../ports/reader.js';
 import type { ChangeFeed, Watcher } from '../../ports/watcher.js';
 import type { IfExists } from '../../ports/writer.js';
@@ -43,13 +45,13 @@ export class TargetGuard {
 
   constructor(
     private readonly target: WatchTarget,
-    private readonly name: string | undefined,
+    private readonly mark: { name: string; store: MarkStore } | undefined,
     request: ReadRequest,
     state: Readonly<Record<string, unknown>> = {},
   ) {
     const read = target.request ?? request;
     // A mirror holds exactly the rows that its filter selects.
-    const selection = target.mirror && [read.where, read.pipeline ?? [], read.filter];
+    const selection = target.mirror && filterOf(read);
     this.binding = new Binding(state.job, [columnsOf(read), selection]);
     if (state.writing === true) this.interrupted = this.binding.toState()?.targets?.[0];
   }
@@ -68,18 +70,14 @@ export class TargetGuard {
 
   /** Looks at the target before a write. It tells of a change, and says if that needs a new copy. */
   async look(signal?: AbortSignal): Promise<NewCopy | undefined> {
-    const { binding, target, interrupted } = this;
+    const { binding, target, interrupted, mark } = this;
     const now = await binding.beforeAppend(target.writer, signal);
     this.lookedAt = performance.now();
     this.interrupted = undefined;
     const { found } = binding;
     if (found.length === 0) return undefined;
-    const reload = this.name && reloadAdvice(this.name, target.writer, true);
     if (!target.mirror) {
-      const advice =
-        reload &&
-        ` To start it again with a snapshot, stop the job, ${reload}. Leave out any startAt.`;
-      target.onNotice(`${binding.describe()} The log goes on from where it was.${advice ?? ''}`);
+      target.onNotice(`${binding.describe()} The log goes on from where it was.${this.logAdvice}`);
       await binding.afterCommit();
       binding.settle();
       await binding.beforeAppend(target.writer, signal);
@@ -99,12 +97,21 @@ export class TargetGuard {
       found.join() === 'emptied';
     const rest =
       !isClean &&
-      reload &&
-      ` Rows in the target that the job does not read stay there. To be rid of them, stop the job, ${reload}.`;
-    const what = binding.describe().replace("job's columns have", "job's columns or filter have");
+      mark &&
+      ` Rows in the target that the job does not read stay there. To be rid of them, stop the job, ${recopyAdvice(mark, target.writer)}.`;
+    const what = binding.describe(true);
     if (!mayBeOwnDeletes)
       target.onNotice(`${what} The mirror starts again with a fresh copy.${rest || ''}`);
     return { ifExists, isClean };
+  }
+
+  private get logAdvice(): string {
+    const { mark, target } = this;
+    if (!mark) return '';
+    if (isSharedStore(mark.store))
+      return ' For a new log with a snapshot, follow this source in a job of its own.';
+    const reload = reloadAdvice(mark.name, target.writer, true);
+    return ` To start it again with a snapshot, stop the job, ${reload}. Leave out any startAt.`;
   }
 
   /** Takes the target as it is after a first or a new copy. */

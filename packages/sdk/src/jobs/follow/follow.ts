@@ -1,6 +1,7 @@
 import { isTidemarkError, TidemarkError } from '../../base/errors.js';
 import { addResults, NOTHING_WRITTEN } from '../../commit/results.js';
 import type { MicroBatch } from '../../connection.js';
+import { NEAR_THE_END } from '../../engine/watch/lag.js';
 import type { FollowStart, WatchPosition } from '../../engine/watch/options.js';
 import type { WatchTarget } from '../../engine/watch/target-guard.js';
 import type { FollowPlan } from '../../ports/follow.js';
@@ -19,12 +20,15 @@ const MAY_REPEAT =
 export interface Company extends Pick<WatchTarget, 'openFeed'> {
   /** Runs the work on one micro-batch, once there is room for it. */
   inTurn?(work: () => Promise<void>): Promise<void>;
+  /** Resolves once there is room for a copy. */
+  beforeCopy?(): Promise<void>;
 }
 
 /** One run of {@link follow}. */
 export class Follower {
   private total: FollowResult;
   private isFollowing = false;
+  private isCopying = false;
   private wroteRows = false;
   private readonly mirror: Mirror | undefined;
   private readonly source: SourceGuard;
@@ -49,8 +53,8 @@ export class Follower {
       snapshotRows: undefined,
       changes: 0,
       rowsDeleted: 0,
-      notices: [...(plan.notices ?? []), ...(repeats ? [MAY_REPEAT] : [])],
     };
+    this.add({ notices: [...(plan.notices ?? []), ...(repeats ? [MAY_REPEAT] : [])] });
   }
 
   async run(): Promise<FollowResult> {
@@ -85,6 +89,10 @@ export class Follower {
   }
 
   private add({ rowsDeleted = 0, ...part }: Outcome): void {
+    for (const notice of new Set(part.notices)) {
+      const isWarning = notice === NEAR_THE_END;
+      if (isWarning || !this.total.notices.includes(notice)) this.job.onNotice?.(notice, isWarning);
+    }
     const sum = addResults(this.total, { ...NOTHING_WRITTEN, ...part });
     this.total = { ...this.total, ...sum, rowsDeleted: this.total.rowsDeleted + rowsDeleted };
     if (part.rowsWritten) this.wroteRows = true;
@@ -92,7 +100,7 @@ export class Follower {
   }
 
   private tell(): void {
-    if (this.isFollowing) this.job.onProgress?.(this.total);
+    if (this.isFollowing && !this.isCopying) this.job.onProgress?.(this.total);
   }
 
   private notePosition({ lagSeconds }: WatchPosition): void {
@@ -116,6 +124,8 @@ export class Follower {
 
   /** Runs a part of the snapshot. */
   private async copying(part: () => Promise<void>): Promise<void> {
+    this.isCopying = true;
+    await this.company.beforeCopy?.();
     const before = this.total.rowsWritten;
     this.wroteRows = false;
     await part();
@@ -128,7 +138,7 @@ export class Follower {
     this.total = { ...this.total, snapshotRows };
     this.add({ notices: this.definition.notices });
     if (this.snapshot.isUnfinished) return;
-    this.isFollowing = true;
+    [this.isFollowing, this.isCopying] = [true, false];
     this.tell();
   }
 

@@ -15,7 +15,7 @@ const MOST_WRITES = 64;
 export const isConflict = (error: unknown): boolean =>
   isTidemarkError(error) && error.details.conflict === true;
 
-const countOf = (rows: readonly RecordBatch[]): number =>
+export const countOf = (rows: readonly RecordBatch[]): number =>
   rows.reduce((sum, { numRows }) => sum + numRows, 0);
 
 function halves(rows: readonly RecordBatch[]): (readonly RecordBatch[])[] {
@@ -28,6 +28,8 @@ function halves(rows: readonly RecordBatch[]): (readonly RecordBatch[])[] {
 export class KeyedTarget {
   /** The error with which the target last refused a row. */
   conflict: unknown;
+  /** How many old versions the last `upsert` deleted to make way for new ones. */
+  cleared = 0;
 
   constructor(
     private readonly connection: Connection,
@@ -53,11 +55,12 @@ export class KeyedTarget {
    * versions are out of the way. What remains clashes with a row that has not been read again yet.
    */
   async upsert(rows: readonly RecordBatch[]): Promise<RecordBatch[]> {
+    this.cleared = 0;
     if (rows.length === 0 || (await this.tryWrite(rows))) return [];
     const refused = await this.sift(rows);
     const someWentIn = countOf(refused) < countOf(rows);
     if (refused.length === 0 || (someWentIn && (await this.tryWrite(refused)))) return [];
-    await this.delete(refused);
+    this.cleared = await this.delete(refused);
     return (await this.tryWrite(refused)) ? [] : this.sift(refused);
   }
 

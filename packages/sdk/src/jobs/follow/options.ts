@@ -37,4 +37,9 @@ export interface FollowOptions {
   readonly onSnapshotProgress?: (rows: number) => void;
   /** Called when following begins, after each micro-batch, and when the lag changes. */
   readonly onProgress?: (result: FollowResult) => void;
+  /**
+   * Called at once with each notice, during the snapshot too. `isWarning`: the job nears the end of
+   * the source's history, which is said again if it lasts or comes back.
+   */
+  readonly onNotice?: (notice: string, isWarning: boolean) => void;
 }

@@ -1,6 +1,6 @@
-import { TidemarkError } from '../../base/errors.js';
 import { checkOptions, invalidOption } from '../../base/options.js';
 import type { Connection } from '../../connection.js';
+import { nothingToFollow } from '../../engine/watch/errors.js';
 import { checkWriteRequest } from '../../engine/write/check-request.js';
 import type { FollowPlan } from '../../ports/follow.js';
 import type { DBWriter } from '../db-writer.js';
@@ -15,6 +15,7 @@ const KEYS: readonly (keyof FollowOptions)[] = [
   'indexes',
   'signal',
   'onProgress',
+  'onNotice',
   'onSnapshotProgress',
 ];
 
@@ -43,12 +44,7 @@ function checkJob(job: FollowOptions): void {
   if (!reader?.request || reader.request.query || !writer?.request) {
     throw invalidOption('follow needs a DBReader and a DBWriter.');
   }
-  if (!reader.connection.capabilities.watch) {
-    throw new TidemarkError(
-      'UNSUPPORTED',
-      `${reader.connection.constructor.name} has no change stream to follow. Read it incrementally by a field.`,
-    );
-  }
+  if (!reader.connection.capabilities.watch) throw nothingToFollow(reader.connection);
   if (reader.request.limit !== undefined || reader.hwm) {
     throw invalidOption('follow has no end, so its reader takes no limit and no hwm.');
   }

@@ -3,15 +3,8 @@ import type { FollowPlan } from '../../ports/follow.js';
 import type { IfExists, WriteRequest, WriteResult } from '../../ports/writer.js';
 import type { Delivery } from '../../stream/delivery.js';
 import type { DefinitionCopy } from '../definition.js';
-import {
-  afterStep,
-  inOnePiece,
-  isSmallAndHooked,
-  planSteps,
-  Steps,
-  storedProgress,
-} from '../resume/steps.js';
-import type { CopyProgress, OnePiece, StepParts } from '../resume/steps.js';
+import { afterStep, beginCopy, inOnePiece, Steps, storedProgress } from '../resume/steps.js';
+import type { CopyProgress, StepParts } from '../resume/steps.js';
 import type { ReadWindow } from '../strategy.js';
 import type { Outcome } from './keyed-target.js';
 import type { Mirror } from './mirror.js';
@@ -52,13 +45,16 @@ export class Snapshot {
       return this.report({ notices: [notice] });
     }
 
-    const given = copyAgain ?? writer.request.ifExists;
-    const ifExists = (await this.definition.before(given)) ?? given;
-    const target = { ...writer, request: { ...writer.request, ifExists } };
-    const plan: CopyProgress | OnePiece =
-      this.canStep && !(await isSmallAndHooked(parts))
-        ? await planSteps(parts, target, delivery.commitKey)
-        : {};
+    const mode = copyAgain ?? writer.request.ifExists;
+    const { plan, ifExists } = await beginCopy(parts, {
+      target: { connection: writer.connection, request: { ...writer.request, ifExists: mode } },
+      commitKey: delivery.commitKey,
+      ownsTarget: checkpoint?.kept.ownsTarget === true,
+      ownTarget: async () => checkpoint?.ownTarget(),
+      prepare: (given) => this.definition.before(given),
+      onePiece: this.canStep ? undefined : {},
+    });
+    this.report({ notices: this.definition.notices });
     if ('partitions' in plan) return this.takeStep(plan, delivery);
     if (plan.isWorthTelling) this.report({ notices: [inOnePiece(plan.reason!)] });
     const read: ReadWindow['read'] = () => connection.read(request).with({ delivery });

@@ -1,5 +1,5 @@
-import { TidemarkError } from '../../base/errors.js';
 import type { Kept } from '../../engine/watch/checkpoint.js';
+import { sourceGone } from '../../engine/watch/errors.js';
 import { inspect } from '../../marks/target-state.js';
 import type { FollowPlan } from '../../ports/follow.js';
 import type { DBReader } from '../db-reader.js';
@@ -24,7 +24,8 @@ export class SourceGuard {
   }
 
   async check(): Promise<void> {
-    const [now] = await Promise.all([this.origin && this.identity(), this.plan.checkSource?.()]);
+    const now = this.origin && (await this.identity());
+    if (!now) await this.plan.checkSource?.();
     this.refuseAnother(now);
   }
 
@@ -34,10 +35,6 @@ export class SourceGuard {
   }
 
   private refuseAnother(now: string | undefined): void {
-    if (!this.origin || !now || now === this.origin) return;
-    throw new TidemarkError(
-      'STREAM_INVALIDATED',
-      `${JSON.stringify(this.reader.request.source)} was dropped, renamed or replaced, and the target was left as it is. To follow the new source of that name, reset the checkpoint and run with ifExists: 'replace'.`,
-    );
+    if (this.origin && now && now !== this.origin) throw sourceGone(this.reader.request.source);
   }
 }

@@ -1,23 +1,23 @@
 import { setMaxListeners } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { isTidemarkError, throwIfAborted, TidemarkError } from '../../base/errors.js';
-import { checkCheckpoint } from '../../engine/watch/checkpoint.js';
+import { CHANGES_FIELD, checkCheckpoint } from '../../engine/watch/checkpoint.js';
+import { nothingToFollow } from '../../engine/watch/errors.js';
 import { failureOf } from '../../marks/claim.js';
-import type { SharedMark } from '../../marks/shared-mark.js';
+import { MANY_STREAMS_FIELD, type SharedMark } from '../../marks/shared-mark.js';
 import { inspect } from '../../marks/target-state.js';
 import type { ChangeFeed, Watcher } from '../../ports/watcher.js';
 import { anySignal } from '../../stream/batch-stream.js';
 import { Follower } from '../follow/follow.js';
 import type { FollowOptions } from '../follow/options.js';
 import { planFollow } from '../follow/plan.js';
-import { Gate } from './gate.js';
+import { Gate, Place } from './gate.js';
 import type { FollowAllOptions, ManyResult } from './options.js';
 import { isSelected, pairOf, pairsOf, type Pair } from './pairs.js';
-import { DEFAULT_CONCURRENCY, Roster, type SourceJob } from './roster.js';
+import { DEFAULT_CONCURRENCY, refuseLoop, Roster } from './roster.js';
 import { SharedStream } from './shared-stream.js';
-import { checkpointIn, definitionFor, takeSharedMark, transferOne } from './transfer-all.js';
-
-export const MANY_STREAMS_FIELD = '(changes of many)';
+import { checkpointIn, definitionFor, takeSharedMark, transferOne } from './source-job.js';
+import { SettingsOfSources, type SourceJob } from './source-settings.js';
 
 /** How often the sources are listed, to find new ones. */
 const LIST_MS = 1000;
@@ -40,6 +40,7 @@ function needsNewCopy(cause: unknown): TidemarkError {
 
 /** One run of {@link followAll}: an ordinary follow for each source, fed by one stream. */
 class Supervisor {
+  private readonly settings: SettingsOfSources;
   private readonly copies: Gate;
   private readonly batches: Gate;
   private readonly streams = new Map<string, SharedStream>();
@@ -48,6 +49,8 @@ class Supervisor {
   private readonly pauses = new Map<string, { until: number; ms: number }>();
   /** Those whose target a `replace` may touch: this run was started knowing that they had ended. */
   private readonly endedBefore: Set<string>;
+  /** Views and the like, whose end no stream tells of. */
+  private readonly copiedOnce = new Map<string, Pair>();
   private listed = new Map<string, Pair>();
   private readonly stop = new AbortController();
   private readonly signal: AbortSignal;
@@ -58,6 +61,7 @@ class Supervisor {
     private readonly shared: SharedMark,
   ) {
     const { concurrency = DEFAULT_CONCURRENCY } = options;
+    this.settings = new SettingsOfSources(options);
     [this.copies, this.batches] = [new Gate(concurrency), new Gate(concurrency)];
     this.endedBefore = new Set(shared.marks.filter(({ ended }) => ended).map(({ name }) => name));
     this.signal = AbortSignal.any([anySignal(options.signal, shared.lost, this.stop.signal)!]);
@@ -103,6 +107,13 @@ class Supervisor {
   private async list(): Promise<void> {
     const pairs = await pairsOf(this.options.from, this.options.to, { signal: this.signal });
     this.listed = new Map(pairs.map((pair) => [pair.name, pair]));
+    for (const [name, pair] of this.copiedOnce) {
+      if (this.listed.has(name) || !this.copiedOnce.delete(name)) continue;
+      const mark = this.shared.markOf(name);
+      if (mark) await this.shared.put(name, { ...mark, ended: true });
+      this.pauses.delete(name);
+      this.roster.update(pair, { state: 'gone' });
+    }
   }
 
   private start(pair: Pair): void {
@@ -119,31 +130,32 @@ class Supervisor {
   private async follow(pair: Pair): Promise<void> {
     const { roster, shared, signal } = this;
     const { name } = pair;
-    const job = await roster.jobFor(pair);
+    const job = await this.settings.jobFor(pair);
     if (shared.markOf(name)?.ended) await this.makeWayForNewCopy(pair, job);
     const { mark, state } = shared.markOf(name) ?? {};
     // A source that only goes on must not wait for the first copies of others.
-    const leave = await (mark && !state?.starting ? this.batches : this.copies).enter();
-    let hasPlace = true;
+    const place = new Place();
+    await place.moveTo(mark && !state?.starting ? this.batches : this.copies);
     try {
       throwIfAborted(signal);
       const { reader, writer } = job;
       const { executor } = this.options;
       const checkpoint = checkpointIn(shared, name);
-      const definition = await definitionFor(this.options, job, true);
+      const definition = await definitionFor(this.options, job, { mirror: true });
       if (definition.isUnwatchable) {
         if (!definition.isView) definition.notices.push(COPIED_ONCE);
         const copy = { reader, writer, executor, signal, resume: checkpoint };
         await transferOne(roster, pair, copy, definition);
+        this.copiedOnce.set(name, pair);
         return void this.pauses.set(name, { until: Infinity, ms: 0 });
       }
       roster.update(pair, { state: 'copying', error: undefined });
       const own: FollowOptions = {
         ...{ reader, writer, checkpoint, executor, signal, options: job.watch },
         onSnapshotProgress: (rows) => roster.update(pair, { rows }),
+        onNotice: (notice, isWarning) => this.options.onNotice?.(notice, isWarning, name),
         onProgress: (result) => {
-          hasPlace = false;
-          leave();
+          place.leave();
           if (result.changes > 0) this.pauses.delete(name);
           roster.update(pair, { state: 'following', rows: result.rowsWritten, result });
         },
@@ -151,12 +163,16 @@ class Supervisor {
       const { plan, key } = await planFollow(own);
       const result = await new Follower(own, plan, key, definition, {
         openFeed: (...from) => this.openFeed(pair, plan.startsInThePast === true, ...from),
-        inTurn: (work) => (hasPlace ? work() : this.batches.run(work)),
+        inTurn: (work) => (place.isHeld ? work() : this.batches.run(work)),
+        beforeCopy: async () => {
+          await place.moveTo(this.copies);
+          roster.update(pair, { state: 'copying' });
+        },
       }).run();
       this.pauses.set(name, { until: Infinity, ms: 0 });
       roster.update(pair, { state: result.skipped ? 'done' : 'stopped', result });
     } finally {
-      leave();
+      place.leave();
     }
   }
 
@@ -196,7 +212,7 @@ class Supervisor {
     const isGone = !this.listed.has(name);
     const hasEnded = isGone || isEnding(cause);
     const error = hasEnded ? needsNewCopy(cause) : cause;
-    const mark = shared.markOf(name) ?? { name, source, field: '(changes)', mark: null };
+    const mark = shared.markOf(name) ?? { name, source, field: CHANGES_FIELD, mark: null };
     if (
       isGone ||
       failureOf(error)?.message !== mark.failure?.message ||
@@ -219,16 +235,11 @@ class Supervisor {
  * and is tried again if its error may pass: look at `failed` in the result.
  */
 export async function followAll(options: FollowAllOptions): Promise<ManyResult> {
-  const roster = new Roster('followAll', options, 'checkpoint');
+  const roster = new Roster('followAll', options, ['checkpoint', 'onNotice']);
   const { from, checkpoint } = options;
   if (checkpoint !== undefined) checkCheckpoint(checkpoint);
-  if (!from.connection.capabilities.watch) {
-    throw new TidemarkError(
-      'UNSUPPORTED',
-      `${from.connection.constructor.name} has no change stream to follow. Read it incrementally by a field.`,
-    );
-  }
-  roster.refuseLoop();
+  if (!from.connection.capabilities.watch) throw nothingToFollow(from.connection);
+  refuseLoop(options);
   const shared = await takeSharedMark(options, checkpoint, MANY_STREAMS_FIELD);
   let failure: unknown;
   try {

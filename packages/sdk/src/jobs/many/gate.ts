@@ -23,3 +23,24 @@ export class Gate {
     return work().finally(leave);
   }
 }
+
+/** One job's place behind one gate at a time. */
+export class Place {
+  private held: { gate: Gate; leave(): void } | undefined;
+
+  get isHeld(): boolean {
+    return this.held !== undefined;
+  }
+
+  /** Gives up any other place first, so that nobody waits for it meanwhile. */
+  async moveTo(gate: Gate): Promise<void> {
+    if (this.held?.gate === gate) return;
+    this.leave();
+    this.held = { gate, leave: await gate.enter() };
+  }
+
+  leave(): void {
+    this.held?.leave();
+    this.held = undefined;
+  }
+}

@@ -69,4 +69,6 @@ export interface TransferAllOptions extends ManyOptions {
 export interface FollowAllOptions extends ManyOptions {
   /** Holds the positions of all sources. Without one, each run takes the snapshots again. */
   readonly checkpoint?: CheckpointOptions;
+  /** As for `follow`, with the name of the source. */
+  readonly onNotice?: (notice: string, isWarning: boolean, source: string) => void;
 }

@@ -2,13 +2,16 @@ import { isTidemarkError, throwIfAborted } from '../../base/errors.js';
 import { checkOptions } from '../../base/options.js';
 import { DBReader } from '../db-reader.js';
 import { DBWriter } from '../db-writer.js';
-import { transfer } from '../transfer.js';
+import { runTransfer } from '../transfer.js';
 import type { Difference, VerifyOptions, VerifyResult } from '../verify/options.js';
+import { quoted } from '../verify/plan.js';
 import { verify } from '../verify/verify.js';
 import { preferDocuments } from '../whole-documents.js';
 import { Gate } from './gate.js';
-import type { ManyOptions, SourceSettings } from './options.js';
+import type { ManyOptions } from './options.js';
 import { noSources, pairsOf, strayTargets, type Pair } from './pairs.js';
+import { definitionFor } from './source-job.js';
+import { SettingsOfSources } from './source-settings.js';
 
 /** Each comparison reads two ends at once already. */
 const AT_ONCE = 2;
@@ -65,15 +68,17 @@ const lacksTarget = (error: unknown): boolean =>
   isTidemarkError(error, 'SOURCE_NOT_FOUND') && error.details.end === 'target';
 
 function notCompared(why: string, names: readonly string[]): string[] {
-  const quoted = names.map((name) => JSON.stringify(name)).join(', ');
-  return names.length > 0 ? [`These ${why}, and were not compared: ${quoted}.`] : [];
+  return names.length > 0 ? [`These ${why}, and were not compared: ${quoted(names)}.`] : [];
 }
 
-async function verifyOne(options: VerifyAllOptions, pair: Pair): Promise<VerifyResult> {
-  const { from, to, settings = {}, signal, key, asTable, repair, settleMs } = options;
-  const { name, source, target } = pair;
-  if (target === undefined) throw pair.problem;
-  const own: SourceSettings = typeof settings === 'function' ? await settings(pair) : settings;
+async function verifyOne(
+  options: VerifyAllOptions,
+  settings: SettingsOfSources,
+  pair: Pair,
+): Promise<VerifyResult> {
+  const { from, to, signal, key, asTable, repair, settleMs } = options;
+  const own = await settings.settingsFor(pair);
+  const [{ name, source }, target] = [pair, pair.target!];
   const read = { ...own.read, connection: from.connection, source };
   const { connection } = to;
   const writer = connection.capabilities.write
@@ -91,10 +96,12 @@ async function verifyOne(options: VerifyAllOptions, pair: Pair): Promise<VerifyR
     return await compare();
   } catch (error) {
     if (!repair || !lacksTarget(error)) throw error;
-    const reader = new DBReader(preferDocuments(read, writer));
-    const { rowsWritten, notices } = await transfer({ reader, writer: writer!, signal });
+    const job = { reader: new DBReader(preferDocuments(read, writer)), writer: writer! };
+    const definition = await definitionFor({ signal }, job);
+    const { rowsWritten, notices } = await runTransfer({ ...job, signal }, definition);
     const result = await compare();
-    const made = `It had no target, so its ${rowsWritten} rows were copied.`;
+    const what = definition.isView ? 'the view was made' : `its ${rowsWritten} rows were copied`;
+    const made = `It had no target, so ${what}.`;
     return { ...result, notices: [made, ...notices, ...result.notices] };
   }
 }
@@ -110,12 +117,13 @@ export async function verifyAll(options: VerifyAllOptions): Promise<VerifyAllRes
   const pairs = listed.filter(({ isRowless }) => !isRowless);
   if (pairs.length === 0) throw noSources(from, 'compare');
   const outcomes = new Map<Pair, VerifyOutcome>();
+  const settings = new SettingsOfSources(options);
   const gate = new Gate(AT_ONCE);
 
   async function judge(pair: Pair): Promise<void> {
     throwIfAborted(signal);
     const { name, target } = pair;
-    const found = await verifyOne(options, pair).then(
+    const found = await verifyOne(options, settings, pair).then(
       (result) => ({ state: result.equal ? 'equal' : 'different', result }) as const,
       (error: unknown) =>
         lacksTarget(error)

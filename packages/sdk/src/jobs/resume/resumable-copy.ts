@@ -1,18 +1,20 @@
 import { isTidemarkError, TidemarkError } from '../../base/errors.js';
 import { Ledger } from '../../commit/ledger.js';
 import type { CheckpointOptions } from '../../engine/watch/checkpoint.js';
-import { Binding, columnsOf, reloadAdvice } from '../../marks/binding.js';
+import { Binding, columnsOf, filterOf, recopyAdvice } from '../../marks/binding.js';
 import { claim, type Claim } from '../../marks/claim.js';
 import { checkPlace, placeOf } from '../../marks/place.js';
 import type { JobTarget } from '../../ports/connector.js';
 import type { IfExists, WriteResult } from '../../ports/writer.js';
 import { anySignal } from '../../stream/batch-stream.js';
 import type { ReadWindow } from '../strategy.js';
-import { afterStep, inOnePiece, planSteps, sourceVersion, Steps, storedProgress } from './steps.js';
+import { afterStep, beginCopy, inOnePiece, sourceVersion, Steps, storedProgress } from './steps.js';
 import type { CopyProgress, StepParts } from './steps.js';
 
 export const COPY_FIELD = '(copy)';
 
+const COMPLETE =
+  "This copy is complete already. To make it again, run it with ifExists: 'replace'.";
 const MAY_REPEAT =
   'This target cannot tell a repeated write from a new one, so it may hold the rows twice that were being written when the copy stopped.';
 
@@ -30,7 +32,7 @@ export interface ResumableJob extends StepParts {
     signal?: AbortSignal,
   ): Promise<WriteResult>;
   /** Called once the mark is held, and after the last step. */
-  before(): Promise<IfExists | undefined>;
+  before(ifExists: IfExists | undefined): Promise<IfExists | undefined>;
   after(): Promise<void>;
 }
 
@@ -49,17 +51,16 @@ class ResumableCopy {
   async run(): Promise<void> {
     const { job, held } = this;
     checkPlace(job.resume.name, held.position, placeOf(job.connection, job.request.source), false);
-    const { copy, phase } = held.position?.state ?? {};
+    const { copy, phase, isBegun } = held.position?.state ?? {};
     const replacesAgain = job.target.request.ifExists === 'replace' && !job.isPart;
     const isOver = phase === 'done' && replacesAgain;
     const goesOn =
       !isOver && (copy !== undefined || phase !== undefined) && (await this.stillFits());
     if (goesOn && phase === 'done') {
-      const name = JSON.stringify(job.resume.name);
-      if (job.isPart) return;
-      this.notices.push(`This copy is complete already. To make it again, reset the mark ${name}.`);
+      if (!job.isPart) this.notices.push(COMPLETE);
       return;
     }
+    if (goesOn ? copy !== undefined : isBegun) await this.checkRepeat();
     if (goesOn && copy !== undefined) await this.goOn(storedProgress(copy));
     else if (!goesOn && !(await this.begin())) return;
     await job.after();
@@ -71,21 +72,37 @@ class ResumableCopy {
     const { binding, job } = this;
     const { extent } = await binding.beforeAppend(job.target, job.signal);
     if (binding.found.length === 0) return true;
-    const what = binding.describe().replace("job's columns have", "job's columns or filter have");
+    const what = binding.describe(true);
     if (extent !== 0) throw this.conflict(what);
     this.notices.push(`${what} The copy starts again.`);
     return false;
+  }
+
+  /** An earlier run was cut short in a write, which this one makes again. */
+  private async checkRepeat(): Promise<void> {
+    const { signal, target } = this.job;
+    const { connection, request } = target;
+    const state = await connection.targetState?.(request.target, { signal });
+    if (state?.extent === 0) return;
+    if (state?.insertsOnly) {
+      const what = `${JSON.stringify(request.target)} takes only inserts, so the rows that were being written when the copy stopped would be doubled.`;
+      throw this.conflict(what, false);
+    }
+    if (!connection.capabilities.write?.idempotent && !request.key) this.notices.push(MAY_REPEAT);
   }
 
   /** Resolves to false if the write was skipped. */
   private async begin(): Promise<boolean> {
     const { job, held } = this;
     this.binding = this.bindingOf(undefined);
-    const ifExists = (await job.before()) ?? job.target.request.ifExists;
-    const target = { ...job.target, request: { ...job.target.request, ifExists } };
-    const plan = job.keepsOrder
-      ? { reason: 'the rows must keep their order' }
-      : await planSteps(job, target, held.commitKey);
+    const { plan, ifExists } = await beginCopy(job, {
+      target: job.target,
+      commitKey: held.commitKey,
+      ownsTarget: held.position?.state?.ownsTarget === true,
+      ownTarget: () => this.noteBegun({ ownsTarget: true }),
+      prepare: (given) => job.before(given),
+      onePiece: job.keepsOrder ? { reason: 'the rows must keep their order' } : undefined,
+    });
     this.binding.beforeFreshStart(job.target);
     if ('partitions' in plan) {
       await this.binding.afterCommit();
@@ -94,6 +111,8 @@ class ResumableCopy {
       return true;
     }
     if (plan.reason) this.notices.push(inOnePiece(plan.reason));
+    // A write in any other mode is all or nothing.
+    if ((ifExists ?? 'append') === 'append') await this.noteBegun();
     const { connection, request } = job;
     const delivery = this.ledger(held.commitKey);
     const read: ReadWindow['read'] = ({ signal } = {}) =>
@@ -112,8 +131,6 @@ class ResumableCopy {
     }
     const { done, partitions } = progress;
     this.notices.push(`The copy goes on after ${done} of its ${partitions.length} partitions.`);
-    const { capabilities } = job.target.connection;
-    if (!capabilities.write?.idempotent && !job.target.request.key) this.notices.push(MAY_REPEAT);
     await this.steps(progress);
   }
 
@@ -137,8 +154,7 @@ class ResumableCopy {
 
   private bindingOf(stored: unknown): Binding {
     const { request } = this.job;
-    const selection = [request.where, request.pipeline ?? [], request.filter, request.limit];
-    return new Binding(stored, [columnsOf(request), selection]);
+    return new Binding(stored, [columnsOf(request), [...filterOf(request), request.limit]]);
   }
 
   private ledger(commitKey: string): Ledger {
@@ -151,9 +167,18 @@ class ResumableCopy {
     return this.held.advance({ mark: null, state });
   }
 
-  private conflict(what: string): TidemarkError {
+  /** Keeps the commit key, under which a run that was cut short may have written. */
+  private noteBegun(more?: { ownsTarget: true }): Promise<void> {
+    const { held, job } = this;
+    const { ownsTarget } = held.position?.state ?? {};
+    const place = placeOf(job.connection, job.request.source);
+    const state = { place, isBegun: true, ownsTarget, ...more };
+    return held.advance({ mark: null, state }, { keepKey: true });
+  }
+
+  private conflict(what: string, canReplace = true): TidemarkError {
     const { resume, target } = this.job;
-    const advice = reloadAdvice(resume.name, target, true);
+    const advice = recopyAdvice(resume, target, canReplace);
     return new TidemarkError(
       'MARK_CONFLICT',
       `${what} The copy cannot go on from its mark. To start it again, ${advice}.`,

@@ -74,7 +74,7 @@ function stepSize({ executor, request }: StepParts): number {
 }
 
 /** Planning calls the read hooks once more, which a small copy can spare them. */
-export async function isSmallAndHooked(parts: StepParts): Promise<boolean> {
+async function isSmallAndHooked(parts: StepParts): Promise<boolean> {
   const { connection, request, signal } = parts;
   if (!isRewritten(connection, 'read')) return false;
   const partitions = await connection
@@ -84,12 +84,13 @@ export async function isSmallAndHooked(parts: StepParts): Promise<boolean> {
 }
 
 /** Cuts a copy into steps. */
-export async function planSteps(
+async function planSteps(
   parts: StepParts,
   target: JobTarget,
   commitKey: string,
 ): Promise<CopyProgress | OnePiece> {
   const { connection, request, signal } = parts;
+  if (await isSmallAndHooked(parts)) return {};
   const step = { partitions: [] };
   const hooked = requestAfterHooks(connection, { ...request, step });
   if (hooked?.step !== step) return { reason: 'a read hook makes a request of its own' };
@@ -108,6 +109,36 @@ export async function planSteps(
     reason: 'the old rows must stay until all the new ones are there',
     isWorthTelling: true,
   };
+}
+
+/** What a copy that can be cut short needs at its start. */
+export interface CopyStart {
+  readonly target: JobTarget;
+  readonly commitKey: string;
+  /** An earlier run noted, with `ownTarget`, that it found no target. */
+  readonly ownsTarget: boolean;
+  ownTarget(): Promise<void>;
+  /** Prepares the target, and may give another mode to write with. */
+  prepare(ifExists: IfExists | undefined): Promise<IfExists | undefined>;
+  /** Set where steps are ruled out. */
+  readonly onePiece?: OnePiece;
+}
+
+/** Prepares the target, and settles the mode and the steps. */
+export async function beginCopy(
+  parts: StepParts,
+  start: CopyStart,
+): Promise<{ plan: CopyProgress | OnePiece; ifExists: IfExists | undefined }> {
+  const { connection, request } = start.target;
+  // These modes protect what others wrote, not what this copy wrote before it was cut short.
+  const protects = request.ifExists === 'error' || request.ifExists === 'ignore';
+  const given = protects && start.ownsTarget ? 'append' : request.ifExists;
+  const prepared = (await start.prepare(given)) ?? given;
+  const target = { connection, request: { ...request, ifExists: prepared } };
+  const plan = start.onePiece ?? (await planSteps(parts, target, start.commitKey));
+  const ifExists = 'partitions' in plan ? plan.ifExists : prepared;
+  if (protects && ifExists === 'append') await start.ownTarget();
+  return { plan, ifExists };
 }
 
 /** What a user is told of a copy that a kill would send back to its start. */

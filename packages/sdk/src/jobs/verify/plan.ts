@@ -91,7 +91,7 @@ function tableForms(reads: Reads, { key, isFlat, madeUp, notices }: Rules): Reco
   };
 }
 
-const quoted = (names: readonly string[]): string =>
+export const quoted = (names: readonly string[]): string =>
   names.map((name) => JSON.stringify(name)).join(', ');
 
 function sideOf(
@@ -111,18 +111,10 @@ function sideOf(
   return { connection, request, reshape, rowsOf, key, isUnique, readsByKey, makesIds, isLive };
 }
 
-async function reordersFields({ connection, request }: ProbedRead): Promise<boolean> {
-  return (await connection.definitionOf?.(request.source, {}))?.reordersFields === true;
-}
-
 /** Looks at the first row of each end, and settles the key and the rules. */
 export async function planVerify(job: VerifyOptions, reshape?: Reshape): Promise<Plan> {
-  let reads = await chooseReads(job, reshape);
   const notices: string[] = [];
-  if (isDocumentSchema(reads.target.sample.schema) && (await reordersFields(reads.target))) {
-    reads = await chooseReads({ ...job, asTable: true }, reshape);
-    notices.push('The target keeps fields in an order of its own, so it is compared as a table.');
-  }
+  const reads = await chooseReads(job, notices, reshape);
   if (isRewritten(reads.target.connection, 'read')) notices.push(THROUGH_HOOKS);
   const [sourceNames, targetNames] = [namesIn(reads.source), namesIn(reads.target)];
   refuseLog(sourceNames, targetNames);

@@ -13,6 +13,8 @@ export interface ProbedRead extends Read {
   readonly sample: RecordBatch;
 }
 
+const REORDERS = 'The target keeps fields in an order of its own, so it is compared as a table.';
+
 const withSchema = (read: Read, schema: 'document' | undefined): Read => ({
   ...read,
   request: { ...read.request, schema },
@@ -43,6 +45,7 @@ async function probe(end: End, read: Read, signal?: AbortSignal): Promise<Probed
 
 export async function chooseReads(
   job: VerifyOptions,
+  notices: string[],
   reshape?: Reshape,
 ): Promise<Record<End, ProbedRead>> {
   const { reader, writer, signal } = job;
@@ -55,10 +58,15 @@ export async function chooseReads(
   const ends = [given.source, given.target];
   // A table file may hold whole documents too, which only the job's schema tells.
   const isAsked = ends.some(({ request }) => request.schema === 'document');
-  const areWhole =
+  const canBeWhole =
     !job.asTable &&
     !writer?.request.flatten &&
     ends.every((read) => read.connection.documentFields && (isAsked || holdsDocuments(read)));
+  const definition =
+    canBeWhole && target.connection.definitionOf?.(target.request.source, { signal });
+  const reorders = definition && (await definition)?.reordersFields === true;
+  if (reorders) notices.push(REORDERS);
+  const areWhole = canBeWhole && !reorders;
   const reads = await atBothEnds(signal, (end, either) => {
     const read = given[end];
     if (areWhole) return probe(end, withSchema(read, 'document'), either);

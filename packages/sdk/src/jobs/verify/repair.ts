@@ -2,11 +2,14 @@ import { keyColumns } from '../../arrow/keys.js';
 import { messageOf, TidemarkError } from '../../base/errors.js';
 import { invalidOption } from '../../base/options.js';
 import type { DBWriter } from '../db-writer.js';
-import { KeyedTarget, type Outcome } from '../follow/keyed-target.js';
+import { countOf, KeyedTarget, type Outcome } from '../follow/keyed-target.js';
 import type { Difference } from './options.js';
 import { batchesAt, rowsAt, type Pair, type Version } from './pairs.js';
 import type { Plan } from './plan.js';
 import type { Survey } from './survey.js';
+
+const REFUSED =
+  'The old versions of some rows were deleted to make way for the new ones, which a unique constraint of the target then refused. Drop that constraint, and repair again.';
 
 /** Makes the rows that differ what they are in the source, as a mirror does. */
 export class Repair {
@@ -55,7 +58,9 @@ export class Repair {
     const [stale, fresh]: [Version[], Version[]] = [[], []];
     pairs.forEach(({ source, target }, at) => {
       if (source && source.count > 1) {
-        this.notices.add('A key that the source has in several rows cannot be repaired.');
+        this.notices.add(
+          'Rows that share their key in the source were left alone. Set the option key to columns that are unique.',
+        );
       } else if (target && rowsAt(sides.target, target).keyText(target.row) === undefined) {
         this.notices.add('A row of the target that has no key cannot be deleted.');
       } else {
@@ -73,7 +78,11 @@ export class Repair {
     }
     for (const batch of batchesAt(fresh)) {
       const refused = await this.rows.upsert([batch]);
-      if (refused.length > 0) this.refusal = messageOf(this.rows.conflict);
+      if (refused.length === 0) continue;
+      this.refusal = messageOf(this.rows.conflict);
+      const lost = Math.min(this.rows.cleared, countOf(refused));
+      this.rowsDeleted += lost;
+      if (lost > 0) this.notices.add(REFUSED);
     }
   }
 }
