@@ -1,17 +1,15 @@
-import { readdirSync, readFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
-import { dirname, join, resolve } from 'node:path';
+import { join, resolve } from 'node:path';
+import { libraryOf, licencesIn } from './licences.js';
 import type { BuildPlugin } from './loaders.js';
 
 /** The SDK's libraries that are ES modules only, which Jest cannot require. */
 const LIBRARIES = ['inversify', 'p-retry', 'p-throttle'];
 
-function licenceAbove(path: string): string {
-  const folder = dirname(path);
-  const name = readdirSync(folder).find((each) => /^license$/i.test(each));
-  if (name) return readFileSync(join(folder, name), 'utf8');
-  if (folder === path) throw new Error('A library that the build copies has no licence file.');
-  return licenceAbove(folder);
+function licenceOf(entry: string): string {
+  const texts = licencesIn(libraryOf(entry)!);
+  if (texts.length === 0) throw new Error('A library that the build copies has no licence file.');
+  return texts.join('\n');
 }
 
 /** Writes a CommonJS copy of each library, for its loader to fall back on. */
@@ -31,7 +29,7 @@ export const commonJsCopies: BuildPlugin = {
           target: 'node20',
           external: ['reflect-metadata'],
           minifyWhitespace: true,
-          banner: { js: `/*! ${name}\n${licenceAbove(entry)}*/` },
+          banner: { js: `/*! ${name}\n${licenceOf(entry)}*/` },
         });
       }
     });

@@ -1,25 +1,21 @@
 // The command as one file, with the libraries inside that are many small modules. Loading those one
 // by one takes longer than a small copy does.
-import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { readdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { build, type Options } from 'tsup';
+import { libraryOf, licencesIn } from './licences.js';
 import type { BuildPlugin } from './loaders.js';
 
 /** Drivers stay outside, so that an update of one reaches the command too. */
 const INSIDE = /^(apache-arrow|inversify|commander|string-width|flatbuffers|tslib)(\/|$)/;
 
 function writeLicences(inputs: readonly string[], path: string): void {
-  const folders = inputs.flatMap(
-    (input) => /^.*node_modules\/(@[^/]+\/)?[^/]+/.exec(input)?.[0] ?? [],
-  );
-  const texts = [...new Set(folders)].sort().flatMap((folder) =>
-    readdirSync(folder)
-      .filter((name) => /^(licen[cs]e|notice)/i.test(name))
-      .map(
-        (name) =>
-          `# ${folder.replace(/.*node_modules\//, '')}\n\n${readFileSync(join(folder, name), 'utf8')}`,
-      ),
-  );
+  const folders = inputs.flatMap((input) => libraryOf(input) ?? []);
+  const texts = [...new Set(folders)]
+    .sort()
+    .flatMap((folder) =>
+      licencesIn(folder).map((text) => `# ${folder.replace(/.*node_modules\//, '')}\n\n${text}`),
+    );
   writeFileSync(path, texts.join('\n\n'));
 }
 

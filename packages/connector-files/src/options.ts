@@ -1,7 +1,8 @@
 import type { Field, Schema } from 'apache-arrow';
 import type { DecodeOptions } from '@tidemark/bson-arrow';
-import { TidemarkError, type Abortable, type ReadRequest } from '@tidemark/sdk';
+import type { Abortable, ReadRequest } from '@tidemark/sdk';
 import { CORE_READ_OPTIONS, option, parseOptions } from '@tidemark/sdk/connector';
+import { invalidOption as invalid } from '@tidemark/sdk/connector';
 import { CSV_READ, CSV_WRITE } from './formats/csv/options.js';
 import type { CsvReadOptions, CsvWriteOptions } from './formats/csv/options.js';
 import { COMPRESSIONS, type EncoderOptions } from './formats/format.js';
@@ -54,9 +55,7 @@ export interface CompactOptions
 
 type Options = Readonly<Record<string, unknown>>;
 
-export function invalid(message: string): TidemarkError {
-  return new TidemarkError('INVALID_OPTION', message);
-}
+export { invalid };
 
 const isFields = (value: unknown): boolean =>
   Array.isArray((value as Schema | null)?.fields ?? value);

@@ -12,6 +12,7 @@ import type {
   Row,
   TypedReadRequest,
 } from '@tidemark/sdk';
+import { checkCount, invalidOption } from '@tidemark/sdk/connector';
 import { Server, type MemoryCall } from './server.js';
 import type { Fault } from './spying/faults.js';
 import { faultyReader, faultyWriter } from './spying/faulty-ports.js';
@@ -29,9 +30,6 @@ export interface MemoryDBOptions {
   readonly historySize?: number;
 }
 
-const invalidOption = (message: string): TidemarkError =>
-  new TidemarkError('INVALID_OPTION', message);
-
 /** Marks a MemoryDB that is another connection to data that exists. */
 const SERVER = Symbol('server');
 
@@ -40,9 +38,7 @@ function startServer(options: MemoryDBOptions): Server {
   const { database = 'memory', historySize = 100_000 } = options;
   if (typeof database !== 'string' || database === '')
     throw invalidOption('database must be a name.');
-  if (!Number.isSafeInteger(historySize) || historySize < 1) {
-    throw invalidOption('historySize must be a whole number of 1 or more.');
-  }
+  checkCount('historySize', historySize);
   return new Server(database, historySize);
 }
 

@@ -1,4 +1,4 @@
-import { checkOptions, TidemarkError } from '@tidemark/sdk';
+import { checkOptions, invalidOption } from '@tidemark/sdk/connector';
 import type { MongoClient, MongoClientOptions } from 'mongodb';
 import { ConnectionString } from 'mongodb-connection-string-url';
 
@@ -52,7 +52,7 @@ export const CONNECTION_KEYS: readonly (keyof MongoDBOptions)[] = [
 ];
 
 function refuse(message: string): never {
-  throw new TidemarkError('INVALID_OPTION', message);
+  throw invalidOption(message);
 }
 
 export function warnerOf({ onWarning }: MongoDBOptions): (message: string) => void {

@@ -1,8 +1,8 @@
 import { createHash } from 'node:crypto';
 import { checkOptions, HWMStore } from '@tidemark/sdk/connector';
 import type { HWMRecord, HWMStoreOptions } from '@tidemark/sdk/connector';
-import { OWN_PREFIX, parseTableName, quote, sqlName, type TableName } from './catalog/names.js';
-import { hasSchema, takeTurn } from './catalog/tables.js';
+import { OWN_PREFIX, parseTableName, sqlName, type TableName } from './catalog/names.js';
+import { createSchema, hasSchema, takeTurn } from './catalog/tables.js';
 import { parseAddress } from './client/address.js';
 import { Pool } from './client/pool.js';
 import type { Session } from './client/session.js';
@@ -90,8 +90,7 @@ export class PostgresHWMStore extends HWMStore {
   private async create(session: Session): Promise<void> {
     const { schema } = this.table;
     if (schema !== undefined && !(await hasSchema(session, schema))) {
-      await takeTurn(session, quote(schema));
-      await session.run(`CREATE SCHEMA IF NOT EXISTS ${quote(schema)}`);
+      await createSchema(session, schema);
     }
     await takeTurn(session, this.sql);
     await session.run(`CREATE TABLE IF NOT EXISTS ${this.sql} (

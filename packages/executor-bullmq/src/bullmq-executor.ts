@@ -1,9 +1,10 @@
 import { checkOptions, distribute, isTidemarkError, throwIfAborted } from '@tidemark/sdk';
 import type { Executor, Job, Plugin, WriteResult } from '@tidemark/sdk';
+import { checkCount } from '@tidemark/sdk/connector';
 import type { Redis } from 'ioredis';
 import { withholdSecrets } from './credentials.js';
 import { Flow, type Link } from './flow.js';
-import { checkPositive, checkQueue, connect, DEFAULT_QUEUE, unreachable } from './queue.js';
+import { checkQueue, connect, DEFAULT_QUEUE, unreachable } from './queue.js';
 import type { QueueOptions } from './queue.js';
 
 /** Options of a {@link BullMQExecutor}. */
@@ -29,8 +30,8 @@ export class BullMQExecutor implements Executor {
   constructor(options: BullMQExecutorOptions) {
     checkOptions('BullMQExecutor', options, KEYS);
     checkQueue(options);
-    checkPositive('attempts', options.attempts);
-    checkPositive('outageTimeoutMs', options.outageTimeoutMs);
+    checkCount('attempts', options.attempts);
+    checkCount('outageTimeoutMs', options.outageTimeoutMs);
     this.#options = options;
   }
 

@@ -49,11 +49,6 @@ export function checkQueue({ url, name = DEFAULT_QUEUE }: QueueOptions): void {
   }
 }
 
-export function checkPositive(name: string, value: unknown): void {
-  if (value === undefined || (Number.isSafeInteger(value) && (value as number) > 0)) return;
-  throw new TidemarkError('INVALID_OPTION', `${name} must be a whole number of 1 or more.`);
-}
-
 export function unreachable(url: string, cause: unknown): TidemarkError {
   const message = `Redis at ${withoutSecrets(url)} cannot be used: ${messageOf(cause)}`;
   // The client's own error holds the command that failed, which may be a login.

@@ -1,10 +1,11 @@
 import { randomUUID } from 'node:crypto';
 import { checkOptions, createContainer, runTask } from '@tidemark/sdk';
 import type { Plugin, Task, TaskFailure, TaskHost } from '@tidemark/sdk';
+import { checkCount } from '@tidemark/sdk/connector';
 import type { Job } from 'bullmq';
 import type { Redis } from 'ioredis';
 import { CREDENTIALS_VARIABLE, credentialsFrom } from './credentials.js';
-import { batchesKey, checkPositive, checkQueue, connect } from './queue.js';
+import { batchesKey, checkQueue, connect } from './queue.js';
 import { DEFAULT_QUEUE, FINISH, KEEP_SECONDS } from './queue.js';
 import type { QueueOptions, Returned } from './queue.js';
 
@@ -71,8 +72,8 @@ export async function startWorker(options: WorkerOptions): Promise<QueueWorker> 
   checkOptions('startWorker', options, KEYS);
   checkQueue(options);
   const { url, name = DEFAULT_QUEUE, plugins, concurrency = 1, stallTimeoutMs = 30_000 } = options;
-  checkPositive('concurrency', concurrency);
-  checkPositive('stallTimeoutMs', stallTimeoutMs);
+  checkCount('concurrency', concurrency);
+  checkCount('stallTimeoutMs', stallTimeoutMs);
   // A faulty plugin should stop the worker now, rather than fail each job later.
   await createContainer({ plugins }).dispose();
   const completeAddress = credentialsFrom(

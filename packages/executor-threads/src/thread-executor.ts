@@ -3,6 +3,7 @@ import { availableParallelism } from 'node:os';
 import { MessageChannel } from 'node:worker_threads';
 import { checkOptions, distribute, messageOf, TidemarkError } from '@tidemark/sdk';
 import type { Executor, Job, Task, TaskListener, TaskOutcome, WriteResult } from '@tidemark/sdk';
+import { checkCount } from '@tidemark/sdk/connector';
 import { Piscina } from 'piscina';
 import { loadPlugins, locate } from './load-plugins.js';
 import type { Assignment, FromThread, ToThread } from './messages.js';
@@ -49,9 +50,7 @@ export class ThreadExecutor implements Executor, AsyncDisposable {
   constructor(options: ThreadExecutorOptions) {
     checkOptions('ThreadExecutor', options, ['plugins', 'workers']);
     const { plugins, workers = availableParallelism() } = options;
-    if (!Number.isSafeInteger(workers) || workers < 1) {
-      throw new TidemarkError('INVALID_OPTION', 'workers must be a whole number of 1 or more.');
-    }
+    checkCount('workers', workers);
     const isModule = (module: unknown): boolean =>
       typeof module === 'string' || module instanceof URL;
     if (!Array.isArray(plugins) || !plugins.every(isModule)) {

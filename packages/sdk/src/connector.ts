@@ -144,3 +144,13 @@ export {
   /** @internal */ type PartOutcome,
   /** @internal */ type PartPlan,
 } from './executors/outside-write.js';
+
+// For Tidemark's own connectors and executors, so that each rule is written once.
+export { /** @internal */ withType } from './arrow/changes/fields.js';
+export { /** @internal */ WRAPPER_NAMES } from './arrow/changes/json-text.js';
+export { /** @internal */ mergeAll } from './arrow/changes/merge-tables.js';
+export { /** @internal */ nanosPerUnit } from './arrow/changes/numbers.js';
+export { /** @internal */ readUnscaled, /** @internal */ writeUnscaled } from './arrow/decimal.js';
+export { /** @internal */ MS_PER_DAY } from './arrow/values.js';
+export { /** @internal */ checkCount, /** @internal */ invalidOption } from './base/options.js';
+export { /** @internal */ orAborted } from './base/or-aborted.js';

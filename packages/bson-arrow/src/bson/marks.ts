@@ -1,10 +1,8 @@
 import { unusableMark, type DocumentMarks, type Mark } from '@tidemark/sdk';
+import { asBuffer } from './byte-sink.js';
 import { formatDecimal128, readDecimal128 } from './decimal128.js';
 import * as T from './types.js';
 import { findPath, type Element } from './walk.js';
-
-const asBuffer = (bytes: Uint8Array): Buffer =>
-  Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
 
 function markOfValue(bytes: Buffer, { type, offset, end }: Element, field: string): Mark {
   switch (type) {

@@ -34,10 +34,6 @@ export function withChildren(type: DataType, children: Field[]): DataType {
   }
 }
 
-export function withType(field: Field, type: DataType): Field {
-  return new Field(field.name, type, field.nullable, field.metadata);
-}
-
 /** A field's type as text for messages, without its children. */
 export function typeName(field: Field): string {
   const { type } = field;

@@ -13,12 +13,11 @@ import type { Storage } from '../storage/storage.js';
 import { Archive } from './archive/archive.js';
 import { HEAD_BYTES, isNamedArchive, sniffArchive } from './archive/prelude.js';
 import type { Dump, DumpedCollection } from './dump.js';
+import { SERVERS_OWN } from './file-names.js';
 import { dumpFolder, metadataBeside } from './folder.js';
 import type { Metadata } from './metadata.js';
 import { partName, splitName } from './names.js';
 import { noticesOf, sourceOf } from './source.js';
-
-const SERVERS_OWN = ['admin', 'config', 'local'];
 
 /** A database in a dump, and the collection of it that a name picks, if any. */
 interface Picked {

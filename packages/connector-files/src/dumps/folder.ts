@@ -3,21 +3,19 @@ import { buffer } from 'node:stream/consumers';
 import { unlessMissing } from '../errors.js';
 import type { InputFile } from '../formats/format.js';
 import { gunzipped } from '../formats/gzip.js';
-import { dumpedCollections } from '../layouts/folder/mongodump.js';
 import { confine, type Location } from '../layouts/location.js';
 import { basename, dirname, isWithin, join } from '../storage/paths.js';
 import { severalAtOnce } from '../storage/several.js';
 import { namesIn, type Entry } from '../storage/storage.js';
 import { damagedDump } from './damage.js';
 import { BUCKETS, type Dump, type DumpedCollection } from './dump.js';
+import { dumpedCollections, FILE, isMetadata, PRELUDE } from './file-names.js';
 import { isView, parseMetadata, type Metadata } from './metadata.js';
 import { unescaped } from './names.js';
 import { changedIn } from './oplog.js';
 
 type Folder = Omit<Location, 'format'>;
 
-const FILE = /^([^.].*)\.(bson|metadata\.json)(\.gz)?$/s;
-const PRELUDE = /^prelude\.json(\.gz)?$/;
 const OPLOG = ['oplog.bson', 'oplog.bson.gz'];
 
 /** The files whose names differ only in their ending. More than one of a kind is a fault. */
@@ -123,7 +121,7 @@ function holdsDatabase(names: readonly string[], isInDump: boolean): boolean {
   if (dumpedCollections(names).length > 0) return true;
   // It may have nothing but views, or have lost its documents.
   const isMarked = isInDump || names.some((name) => PRELUDE.test(name));
-  return isMarked && names.some((name) => /\.metadata\.json(\.gz)?$/.test(name));
+  return isMarked && names.some(isMetadata);
 }
 
 /** The dump that a folder is, whether it holds one database or a folder for each. */

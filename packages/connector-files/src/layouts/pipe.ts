@@ -1,12 +1,13 @@
 import type { Writable } from 'node:stream';
 import { TidemarkError } from '@tidemark/sdk';
 import type { CommitReport, Writer, WriterRequest } from '@tidemark/sdk';
+import { orAborted } from '@tidemark/sdk/connector';
 import { codeOf, diskError } from '../errors.js';
 import type { Format } from '../formats/format.js';
 import { formatFor, sniffFormat } from '../formats/names.js';
 import { refuseOptions, type FilesWriteOptions } from '../options.js';
 import { localStorage } from '../storage/local/local-storage.js';
-import { orAborted, pipeCopy, type Spool } from '../storage/local/spool.js';
+import { pipeCopy, type Spool } from '../storage/local/spool.js';
 import type { ByteOutput, StagedFile } from '../storage/storage.js';
 import { checkFormatOptions } from '../write/encoding.js';
 import { joinBytes } from '../write/join.js';

@@ -1,65 +1,44 @@
 import { basename } from '../storage/paths.js';
 import type { RecordBatch } from 'apache-arrow';
 import { throwIfAborted } from '@tidemark/sdk';
-import type { CommitReport, Json, Writer, WriterRequest } from '@tidemark/sdk';
-import { diskError } from '../errors.js';
+import type { CommitReport, Json, WriterRequest } from '@tidemark/sdk';
 import type { Encoder, Format } from '../formats/format.js';
 import { formatFor } from '../formats/names.js';
 import type { Target } from '../layouts/layout.js';
 import type { Location } from '../layouts/location.js';
 import { invalid } from '../options.js';
 import type { ByteOutput, SealedFile, Staged, StagedFile } from '../storage/storage.js';
-import { encoderFor, type WriteNotes } from './encoding.js';
+import { encoderFor } from './encoding.js';
 import { HandedIn, rowsIn } from './handed-in.js';
 import { joinBytes, joinRows } from './join.js';
 import { readReceipts, receiptFor, type Receipt, type Ticket } from './tickets.js';
 import { WorkerSchema } from './worker-schema.js';
+import { FileWriter } from './file-writer.js';
 
 /** Encodes batches to an output. Subclasses say what a commit does with it. */
-export abstract class EncodingWriter implements Writer {
-  protected readonly notes: WriteNotes = { valuesConverted: 0, notices: new Set() };
+export abstract class EncodingWriter extends FileWriter {
   /** What an abort removes. */
   protected readonly staged: Staged[] = [];
   protected readonly encoder: Encoder;
-  protected rows = 0;
 
   constructor(
-    protected readonly request: WriterRequest,
+    request: WriterRequest,
     format: Format,
     output: ByteOutput,
     choose?: Target['chooseSchema'],
   ) {
+    super(request);
     const options = { ...request.options, signal: request.signal };
     this.encoder = encoderFor(format, output, options, this.notes, choose);
   }
 
-  protected abstract finish(receipts: readonly Json[] | undefined): Promise<CommitReport>;
-
-  write(batch: RecordBatch): Promise<void> {
-    return this.explained(async () => {
-      await this.encoder.write(batch);
-      this.rows += batch.numRows;
-    });
-  }
-
-  async commit(receipts?: readonly Json[]): Promise<CommitReport> {
-    const report = await this.explained(() => this.finish(receipts));
-    const { valuesConverted, notices } = this.notes;
-    return { rowsWritten: this.rows, valuesConverted, notices: [...notices], ...report };
+  protected async add(batch: RecordBatch): Promise<void> {
+    await this.encoder.write(batch);
   }
 
   async abort(): Promise<void> {
     await this.encoder.discard?.();
     for (const staged of this.staged) await staged.discard();
-  }
-
-  protected async explained<T>(work: () => Promise<T>): Promise<T> {
-    try {
-      return await work();
-    } catch (error) {
-      throwIfAborted(this.request.signal);
-      throw diskError(error, 'write', this.request.target);
-    }
   }
 }
 
@@ -116,7 +95,7 @@ export class TargetWriter extends EncodingWriter {
     });
   }
 
-  protected async finish(receipts: readonly Json[] = []): Promise<CommitReport> {
+  protected async finish(receipts: readonly Json[]): Promise<CommitReport> {
     const files = await (receipts.length > 0 ? this.#ofWorkers(receipts) : this.#own());
     throwIfAborted(this.request.signal);
     await this.target.publish(files, this.rows, this.notes.notices);

@@ -180,3 +180,8 @@ export async function takeTurn(session: Session, name: string): Promise<void> {
   await session.run('SELECT pg_advisory_xact_lock(hashtextextended($1, 0))', [OWN_PREFIX + name]);
   await session.catchUp();
 }
+
+export async function createSchema(session: Session, schema: string): Promise<void> {
+  await takeTurn(session, quote(schema));
+  await session.run(`CREATE SCHEMA IF NOT EXISTS ${quote(schema)}`);
+}

@@ -1,4 +1,4 @@
-import { suggest, TidemarkError } from '@tidemark/sdk/connector';
+import { invalidOption, suggest, type TidemarkError } from '@tidemark/sdk/connector';
 
 /** The parameters of libpq that are understood, each with the variable that stands in for it. */
 const VARIABLES = {
@@ -32,11 +32,9 @@ const CHOICES: Partial<Record<Parameter, readonly string[]>> = {
 const ADDRESS =
   /^postgres(?:ql)?:\/\/(?:([^:/?#]*)(?::([^/?#]*))?@)?(\[[^\]]*\]|[^:/?#@]*)(?::(\d*))?(?:\/([^?#@]*))?(?:\?([^#]*))?(?:#([^?]*)(?:\?(.*))?)?$/is;
 
-const invalid = (message: string): TidemarkError => new TidemarkError('INVALID_OPTION', message);
-
 /** No part of the address is shown, as any part of a broken one may be a password. */
 const malformed = (): TidemarkError =>
-  invalid(
+  invalidOption(
     'A PostgreSQL address is postgres://user@host:port/database#table, with one host. Percent-encode any %, /, ? or # in a password or a name.',
   );
 
@@ -57,7 +55,7 @@ function parametersOf(query: string): Login {
     else if (Object.hasOwn(VARIABLES, name)) login[name as Parameter] = decode(value!);
     else {
       const advice = suggest(name, Object.keys(VARIABLES));
-      throw invalid(`A PostgreSQL address takes no parameter "${name}". ${advice}`);
+      throw invalidOption(`A PostgreSQL address takes no parameter "${name}". ${advice}`);
     }
   }
   return login;
@@ -67,14 +65,15 @@ function checked(login: Login): Login {
   for (const [name, choices] of Object.entries(CHOICES)) {
     const value = login[name as Parameter];
     if (value === undefined || choices.includes(value)) continue;
-    throw invalid(`${name} must be one of ${choices.join(', ')}.`);
+    throw invalidOption(`${name} must be one of ${choices.join(', ')}.`);
   }
   const { host = '', port = '5432', connect_timeout: timeout = '0' } = login;
   if (host.includes(',')) throw malformed();
   if (!/^\d+$/.test(port) || +port < 1 || +port > 65_535) {
-    throw invalid('The port of PostgreSQL must be a number from 1 to 65535.');
+    throw invalidOption('The port of PostgreSQL must be a number from 1 to 65535.');
   }
-  if (!/^\d+$/.test(timeout)) throw invalid('connect_timeout must be a whole number of seconds.');
+  if (!/^\d+$/.test(timeout))
+    throw invalidOption('connect_timeout must be a whole number of seconds.');
   return login;
 }
 

@@ -1,5 +1,6 @@
 // One Arrow column as the values of a binary COPY.
 import { asBuffer, ByteSink } from '@tidemark/bson-arrow';
+import { nanosPerUnit } from '@tidemark/sdk/connector';
 import { Type, type Data, type Field } from 'apache-arrow';
 import { sqlTypeOf, TIMESTAMP, TIMESTAMPTZ } from '../catalog/columns.js';
 import { eachRow, Misfit, type Tolerate } from '../values/misfit.js';
@@ -64,7 +65,7 @@ function bounded(
 }
 
 function timestampCells(data: Data, tolerate: Tolerate): Cells {
-  const unit = times.nanosPerUnit(data.type);
+  const unit = nanosPerUnit(data.type)!;
   const factor = unit < 1000n ? NaN : Number(unit / 1000n);
   const counts = new BigInt64Array(data.length);
   const [source, words] = [wordsOf(data.values), wordsOf(counts)];
@@ -90,7 +91,7 @@ function timestampCells(data: Data, tolerate: Tolerate): Cells {
 }
 
 function dateCells(data: Data, tolerate: Tolerate): Cells {
-  const [unit, words] = [times.nanosPerUnit(data.type), new Int32Array(data.length)];
+  const [unit, words] = [nanosPerUnit(data.type)!, new Int32Array(data.length)];
   eachRow(data.length, (row) => {
     if (!data.getValid(row)) return;
     const count = data.values[row] as number | bigint;
@@ -107,7 +108,7 @@ function dateCells(data: Data, tolerate: Tolerate): Cells {
 
 /** A time of day is microseconds. An interval has days and months after them. */
 function spanCells(data: Data, tolerate: Tolerate): Cells {
-  const unit = times.nanosPerUnit(data.type);
+  const unit = nanosPerUnit(data.type)!;
   return rendered(data, (out) => (row) => {
     const micros = inUnits(BigInt(data.values[row]) * unit, 1000n, 'microsecond', tolerate);
     if (BigInt.asIntN(64, micros) !== micros) throw new Misfit('a duration that is too long');

@@ -1,5 +1,7 @@
 // The values of a binary COPY as one Arrow column.
 import { dataFromValues, exactUnits, formatDecimal, tagOf } from '@tidemark/sdk/connector';
+import { writeUnscaled } from '@tidemark/sdk/connector';
+import { nanosPerUnit } from '@tidemark/sdk/connector';
 import { nullColumn } from '@tidemark/sdk/connector';
 import { Data, Type, type Field } from 'apache-arrow';
 import { isMixed, isNested } from '../catalog/columns.js';
@@ -166,17 +168,12 @@ export class ColumnDecoder {
     const { scale, bitWidth } = this.field.type;
     const count = bitWidth / 32;
     const words = new Uint32Array(this.length * count);
-    this.each((row, at) => {
-      let units = this.units(at, scale);
-      for (let word = 0; word < count; word++, units >>= 32n) {
-        words[row * count + word] = Number(BigInt.asUintN(32, units));
-      }
-    });
+    this.each((row, at) => writeUnscaled(words, row * count, count, this.units(at, scale)));
     return this.data(words);
   }
 
   private inUnits(nanos: bigint): bigint {
-    const unit = times.nanosPerUnit(this.field.type);
+    const unit = nanosPerUnit(this.field.type)!;
     return nanos % unit === 0n ? nanos / unit : this.refuse(`a time finer than ${this.field.type}`);
   }
 
@@ -184,7 +181,7 @@ export class ColumnDecoder {
     const { view } = this.cells;
     const values = new BigInt64Array(this.length);
     const words = new Int32Array(values.buffer);
-    const micros = Number(times.nanosPerUnit(this.field.type)) / 1000;
+    const micros = Number(nanosPerUnit(this.field.type)!) / 1000;
     this.each((row, at) => {
       const stored = view.getInt32(at) * WORD + view.getUint32(at + 4);
       const quick = Math.floor((stored + times.EPOCH_MICROS) / micros);
@@ -211,7 +208,7 @@ export class ColumnDecoder {
   }
 
   private dates(): Data {
-    const perDay = Number(times.NANOS_PER_DAY / times.nanosPerUnit(this.field.type));
+    const perDay = Number(times.NANOS_PER_DAY / nanosPerUnit(this.field.type)!);
     return this.counts((at) => {
       const days = this.cells.view.getInt32(at);
       if (Math.abs(days) < times.MOST_INT32) return (days + times.EPOCH_DAYS) * perDay;

@@ -1,15 +1,14 @@
 // Extended JSON into jsonb and back. jsonb sorts keys, drops repeated ones, forgets escapes and
 // keeps numbers as decimals. Where that would change a BSON value, the value is spelt another way.
+import { WRAPPER_NAMES } from '@tidemark/sdk/connector';
 import { parseTree, unquote, type JsonMembers, type JsonNode } from './json-tree.js';
 import { Misfit, NUL, type Tolerate } from './misfit.js';
 
 /** Lists an object's keys, where their order counts and is not that of jsonb. */
 const ORDER = '$keys';
-const WRAPPERS =
-  'oid|date|number(?:Int|Long|Double|Decimal)|binary|uuid|timestamp|regularExpression|regex|code|symbol|dbPointer|undefined|minKey|maxKey';
-const WRAPPER = new RegExp(`^"\\$(?:${WRAPPERS})"$`);
+const WRAPPER = new RegExp(`^"\\$(?:${WRAPPER_NAMES})"$`);
 /** A key of the user's that looks like this is stored with one more dollar sign. */
-const RESERVED = new RegExp(`^\\$+(?:${WRAPPERS}|keys)$`);
+const RESERVED = new RegExp(`^\\$+(?:${WRAPPER_NAMES}|keys)$`);
 
 /** The order of the keys in such a column's documents tells rows apart. */
 export const isIdentity = (field: string): boolean => field === '_id' || field === '_parent_id';

@@ -1,10 +1,10 @@
-import { tagOf } from '@tidemark/sdk/connector';
+import { nanosPerUnit, tagOf } from '@tidemark/sdk/connector';
 import { Type, type Field } from 'apache-arrow';
 import { unquote, type JsonMembers, type JsonNode } from './json-tree.js';
 import { Misfit } from './misfit.js';
 import { mixedFromJsonb } from './mixed.js';
 import { compactDecimal } from './numeric.js';
-import { nanosOf, nanosPerUnit } from './times.js';
+import { nanosOf } from './times.js';
 
 /** Gives what `dataFromValues` takes for a node. */
 type ReadNode = (node: JsonNode) => unknown;
@@ -64,7 +64,7 @@ function presentReader(field: Field): ReadNode {
       return (node) => Buffer.from(stringOf(node), 'base64');
     case Type.Date:
     case Type.Timestamp: {
-      const unit = nanosPerUnit(type);
+      const unit = nanosPerUnit(type)!;
       return (node) => {
         if (!isString(node)) return integerOf(node);
         const nanos = nanosOf(stringOf(node)) ?? stranger();

@@ -1,11 +1,11 @@
 // Nested Arrow values as the plain JSON that SQL expects. The column's comment keeps their types.
 import { asBuffer, type ByteSink } from '@tidemark/bson-arrow';
-import { formatDecimal, parseDecimal, tagOf } from '@tidemark/sdk/connector';
+import { formatDecimal, nanosPerUnit, parseDecimal, tagOf } from '@tidemark/sdk/connector';
 import { Type, type Data, type Field } from 'apache-arrow';
 import { Misfit, NUL, type Tolerate } from './misfit.js';
 import { mixedToJsonb, repeatedKey, withoutNul } from './mixed.js';
 import { decimalAt } from './numeric.js';
-import { isoText, nanosPerUnit } from './times.js';
+import { isoText } from './times.js';
 
 /** Appends the JSON of one row. */
 export type WriteRow = (row: number) => void;
@@ -133,7 +133,7 @@ export class JsonRenderer {
       }
       case Type.Date:
       case Type.Timestamp: {
-        const unit = nanosPerUnit(field.type);
+        const unit = nanosPerUnit(field.type)!;
         return (row) => timeText(BigInt(values[row]), unit, field);
       }
       case Type.Utf8: {

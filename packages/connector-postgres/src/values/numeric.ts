@@ -1,6 +1,6 @@
 // PostgreSQL's numeric on the wire: four 16-bit counts, then digits in base 10,000.
 import type { ByteSink } from '@tidemark/bson-arrow';
-import { parseDecimal, type Exact } from '@tidemark/sdk/connector';
+import { parseDecimal, readUnscaled, type Exact } from '@tidemark/sdk/connector';
 import type { Data } from 'apache-arrow';
 import { Misfit } from './misfit.js';
 
@@ -16,9 +16,7 @@ const DECIMAL128_DIGITS = 34;
 export function decimalAt({ values, type }: Data, row: number): Exact {
   const { bitWidth, scale } = type as unknown as { bitWidth: number; scale: number };
   const words = bitWidth / 32;
-  let units = 0n;
-  for (let at = words - 1; at >= 0; at--) units = (units << 32n) | BigInt(values[row * words + at]);
-  return { units: BigInt.asIntN(bitWidth, units), scale };
+  return { units: readUnscaled(values, row * words, words), scale };
 }
 
 function writeWords(out: ByteSink, words: readonly number[]): void {

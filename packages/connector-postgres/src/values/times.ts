@@ -1,5 +1,4 @@
 import { parseIsoTime } from '@tidemark/sdk/connector';
-import { DateUnit, Type, type DataType, type Date_, type Timestamp } from 'apache-arrow';
 
 /** PostgreSQL counts from the year 2000. */
 export const EPOCH_DAYS = 10_957;
@@ -13,11 +12,6 @@ export const MOST_INT64 = 2n ** 63n - 1n;
 export const MOST_INT32 = 2 ** 31 - 1;
 
 const NANOS_PER_MS = 1_000_000n;
-
-export function nanosPerUnit(type: DataType): bigint {
-  if (type.typeId !== Type.Date) return 1000n ** BigInt(3 - (type as Timestamp).unit);
-  return (type as Date_).unit === DateUnit.DAY ? NANOS_PER_DAY : NANOS_PER_MS;
-}
 
 export const floorDivide = (count: bigint, by: bigint): bigint =>
   count / by - (count % by < 0n ? 1n : 0n);

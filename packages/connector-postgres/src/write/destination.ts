@@ -1,7 +1,7 @@
 // Finds the table that a write means, and refuses what it must not touch.
 import { TidemarkError } from '@tidemark/sdk/connector';
 import { OWN_PREFIX, parseTableName, quote, sqlName } from '../catalog/names.js';
-import { defaultSchema, describeTable, hasSchema, takeTurn } from '../catalog/tables.js';
+import { createSchema, defaultSchema, describeTable, hasSchema } from '../catalog/tables.js';
 import type { Table } from '../catalog/tables.js';
 import type { Pool } from '../client/pool.js';
 import type { Session } from '../client/session.js';
@@ -48,10 +48,7 @@ export const targetExists = (target: FullName): TidemarkError =>
 /** In a transaction of its own, or every other write to the schema would wait for this one. */
 export async function ensureSchema(pool: Pool, { session, target, notices }: Work): Promise<void> {
   if (await hasSchema(session, target.schema)) return;
-  await pool.writing(async (other) => {
-    await takeTurn(other, quote(target.schema));
-    await other.run(`CREATE SCHEMA IF NOT EXISTS ${quote(target.schema)}`);
-  });
+  await pool.writing((other) => createSchema(other, target.schema));
   await session.catchUp();
   notices.add(`The schema ${quote(target.schema)} was created.`);
 }

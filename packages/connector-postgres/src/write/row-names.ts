@@ -22,6 +22,6 @@ export function rowWithKey(
   return { named: `the row with ${parts.join(', ')}`, details: { id } };
 }
 
-/** The quoted columns of a key in a stage, with an alias if one is given. */
-export const keyColumns = (stage: Stage, key: readonly string[], alias = ''): string[] =>
-  key.map((name) => (alias && `${alias}.`) + quote(columnFor(stage, name)!.name));
+/** The quoted columns of a key in a stage. */
+export const keyColumns = (stage: Stage, key: readonly string[]): string[] =>
+  key.map((name) => quote(columnFor(stage, name)!.name));

@@ -9,14 +9,15 @@ export function readUnscaled(words: Uint32Array, start: number, count: number): 
   return BigInt.asIntN(count * 32, value);
 }
 
+/** Stores a signed integer in `count` little-endian words. */
 export function writeUnscaled(
   words: Uint32Array,
   start: number,
   count: number,
   value: bigint,
 ): void {
-  for (let index = 0; index < count; index++) {
-    words[start + index] = Number(BigInt.asUintN(32, value >> BigInt(32 * index)));
+  for (let index = 0; index < count; index++, value >>= 32n) {
+    words[start + index] = Number(BigInt.asUintN(32, value));
   }
 }
 

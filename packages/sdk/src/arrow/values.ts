@@ -6,6 +6,7 @@ import { readUnscaled } from './decimal.js';
 /** A row as a plain object. */
 export type Row = Record<string, unknown>;
 
+/** In UTC, where no day is longer than another. */
 export const MS_PER_DAY = 86_400_000;
 /** Nanoseconds in each `TimeUnit`. */
 export const NANOS_PER_UNIT = [1_000_000_000n, 1_000_000n, 1000n, 1n] as const;

@@ -30,6 +30,7 @@ export function checkName(name: string, value: unknown): asserts value is string
   }
 }
 
+/** Refuses anything but undefined and a whole number from `least` on. */
 export function checkCount(name: string, value: unknown, least = 1): void {
   if (value === undefined || (Number.isSafeInteger(value) && (value as number) >= least)) return;
   throw invalidOption(`${name} must be a whole number of ${least} or more, not ${String(value)}.`);

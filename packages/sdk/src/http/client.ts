@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { isTidemarkError, throwIfAborted, TidemarkError } from '../base/errors.js';
 import { invalidOption } from '../base/options.js';
+import { orAborted } from '../base/or-aborted.js';
 import { exchange, labelOfCall, type Call } from './exchange.js';
 import { passingFailure } from './failures.js';
 import { loadRetry, loadThrottle } from './load-libraries.cjs';
@@ -15,15 +16,6 @@ const MOST_REDIRECTS = 5;
 const mayPass = (error: unknown): error is TidemarkError =>
   isTidemarkError(error, 'CONNECTION_FAILED') && error.retryable;
 const waitAskedBy = (error: TidemarkError): number => Number(error.details.retryAfterMs ?? 0);
-
-function untilAborted(work: Promise<unknown>, signal: AbortSignal): Promise<unknown> {
-  return new Promise((resolve, reject) => {
-    const stop = (): void => reject(signal.reason);
-    if (signal.aborted) stop();
-    signal.addEventListener('abort', stop, { once: true });
-    work.then(resolve, reject).finally(() => signal.removeEventListener('abort', stop));
-  });
-}
 
 /** Sends the requests of one connection: each with its own retries, and all within one limit. */
 export class HttpClient {
@@ -116,7 +108,7 @@ export class HttpClient {
     this.turn ??= loadThrottle()({ limit, interval, strict: true, signal: this.closed.signal })(
       () => {},
     );
-    await untilAborted(Promise.resolve(this.turn()), signal);
+    await orAborted(Promise.resolve(this.turn()), signal);
   }
 
   private async headersFor({ body }: Call): Promise<Headers> {

@@ -3,7 +3,7 @@ import { hooksOf } from '@tidemark/hooks';
 import type { Schema } from 'apache-arrow';
 import { isDocumentSchema } from '../arrow/tags.js';
 import { TidemarkError } from '../base/errors.js';
-import { checkOptions } from '../base/options.js';
+import { checkOptions, invalidOption } from '../base/options.js';
 import { suggest } from '../base/suggest.js';
 import { Connection } from '../connection.js';
 import type { ReadRequest } from '../ports/reader.js';
@@ -29,9 +29,6 @@ export interface MaskingOptions {
 const priority = -1000;
 
 const METHODS = ['redact', 'hash', 'null'];
-
-const invalidOption = (message: string): TidemarkError =>
-  new TidemarkError('INVALID_OPTION', message);
 
 function hashInput(value: unknown): string | Uint8Array {
   if (typeof value !== 'object') return String(value);

@@ -5,7 +5,6 @@ import type { InputFile } from '../../formats/format.js';
 import type { SourceFile } from '../../layouts/layout.js';
 import { changedSincePlanned } from '../../read/partitions.js';
 import { localStorage } from '../../storage/local/local-storage.js';
-import { orAborted } from '../../storage/local/spool.js';
 import { stageFile } from '../../storage/local/staged-file.js';
 import type { StagedFile } from '../../storage/storage.js';
 import { damagedDump } from '../damage.js';
@@ -14,6 +13,7 @@ import { isView, parseMetadata, type Metadata } from '../metadata.js';
 import { changedIn } from '../oplog.js';
 import { readPrelude, sniffArchive, type Listed } from './prelude.js';
 import { scanArchive, type Found, type Range } from './scan.js';
+import { orAborted } from '@tidemark/sdk/connector';
 
 const CHUNK_BYTES = 1 << 20;
 

@@ -1,6 +1,7 @@
 // The little of Parquet's footer that the library does not show.
 import { Type, type Field } from 'apache-arrow';
-import { childrenOf, withChildren, withType } from '../../columns/fields.js';
+import { withType } from '@tidemark/sdk/connector';
+import { childrenOf, withChildren } from '../../columns/fields.js';
 import { BINARY, LIST, STOP, STRUCT, structsIn, ThriftReader, withoutFields } from './thrift.js';
 import type { Place, Struct } from './thrift.js';
 

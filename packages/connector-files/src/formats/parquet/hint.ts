@@ -2,7 +2,8 @@
 // panics on some that are sound, so those are replaced with the types that the values are stored in.
 import { FixedSizeBinary, List, Schema, Type } from 'apache-arrow';
 import type { DataType, Dictionary, Field, FixedSizeList } from 'apache-arrow';
-import { childrenOf, withChildren, withType } from '../../columns/fields.js';
+import { withType } from '@tidemark/sdk/connector';
+import { childrenOf, withChildren } from '../../columns/fields.js';
 import { lackingType, leadingSchema } from '../arrow/schema.js';
 import { IpcChunks } from '../arrow/writer.js';
 

@@ -4,7 +4,8 @@
 import { TimestampMicrosecond, Type } from 'apache-arrow';
 import type { Data, Schema, Timestamp, TimeUnit } from 'apache-arrow';
 import { TidemarkError } from '@tidemark/sdk';
-import { sameType, withType } from '../../columns/fields.js';
+import { withType } from '@tidemark/sdk/connector';
+import { sameType } from '../../columns/fields.js';
 import type { TableFile } from '../format.js';
 import { ARROW_SCHEMA, mapLeaves, type Footer } from './footer.js';
 import { encodeHint } from './hint.js';

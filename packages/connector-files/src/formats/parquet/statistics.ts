@@ -1,7 +1,7 @@
 // The least and greatest value of a column in a row group, from the footer.
 import { isUtf8 } from 'node:buffer';
-import { DateUnit, Type, type Date_, type Field, type Int, type Timestamp } from 'apache-arrow';
-import type { ValueRange } from '@tidemark/sdk/connector';
+import { DateUnit, Type, type Date_, type Field, type Int } from 'apache-arrow';
+import { MS_PER_DAY, nanosPerUnit, type ValueRange } from '@tidemark/sdk/connector';
 import { childrenOf } from '../../columns/fields.js';
 import type { Footer } from './footer.js';
 import { structsIn, type Struct } from './thrift.js';
@@ -13,8 +13,6 @@ const [PHYSICAL_TYPE, PATH, STATISTICS] = [1, 3, 12];
 const [NULLS, MAX_VALUE, MIN_VALUE] = [3, 5, 6];
 const [BOOLEAN, INT32, INT64, FLOAT, DOUBLE, BYTES] = [0, 1, 2, 4, 5, 6];
 const WIDTHS = [1, 4, 8, undefined, 4, 8];
-/** By Arrow's `TimeUnit`. */
-const NANOSECONDS = [1_000_000_000n, 1_000_000n, 1000n, 1n];
 
 function fieldAt(fields: Field[], [name, ...rest]: readonly string[]): Field | undefined {
   const field = fields.find((each) => each.name === name);
@@ -37,10 +35,10 @@ function boundOf(bytes: unknown, physical: number, field: Field, side: bigint): 
     return Number.isNaN(value) ? undefined : value;
   }
   if (typeId === Type.Date && physical === INT32 && (type as Date_).unit === DateUnit.DAY) {
-    return bytes.readInt32LE() * 86_400_000;
+    return bytes.readInt32LE() * MS_PER_DAY;
   }
   if (typeId === Type.Timestamp && physical === INT64) {
-    const nanos = bytes.readBigInt64LE() * NANOSECONDS[(type as Timestamp).unit]!;
+    const nanos = bytes.readBigInt64LE() * nanosPerUnit(type)!;
     return nanos / 1_000_000n + (nanos % 1_000_000n === 0n ? 0n : side);
   }
   // A writer may have cut a long text in the middle of a character.

@@ -21,8 +21,8 @@ import type {
   Timestamp,
 } from 'apache-arrow';
 import { taggedField, TidemarkError } from '@tidemark/sdk';
-import { nullColumn } from '@tidemark/sdk/connector';
-import { childrenOf, recordBatch, retyped, withChildren, withType } from '../../columns/fields.js';
+import { nullColumn, withType } from '@tidemark/sdk/connector';
+import { childrenOf, recordBatch, retyped, withChildren } from '../../columns/fields.js';
 import { validateText } from '../arrow/validate.js';
 import { unpackIntervals } from './intervals.js';
 

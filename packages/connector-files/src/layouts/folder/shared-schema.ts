@@ -1,7 +1,7 @@
 import { Schema, Type } from 'apache-arrow';
 import { formatType } from '@tidemark/bson-arrow';
 import { TidemarkError, type WriterRequest } from '@tidemark/sdk';
-import { announceChanges, mergeSchemas, mergeTables } from '@tidemark/sdk/connector';
+import { announceChanges, mergeAll, mergeSchemas, mergeTables } from '@tidemark/sdk/connector';
 import { schemaChanges, type SchemaChange, type StoredRows } from '@tidemark/sdk/connector';
 import { sameFields } from '../../columns/fields.js';
 import { retypedRows, withoutNeedlessJson } from '../../columns/needless-json.js';
@@ -53,10 +53,6 @@ function isHarmless({ from, to }: SchemaChange): boolean {
   if (!from || from.typeId === Type.Null) return true;
   const isSmall = from.typeId === Type.Int && from.type.bitWidth <= 32;
   return isSmall && (to.typeId === Type.Int || to.typeId === Type.Float);
-}
-
-function mergeAll(tables: readonly StoredRows[]): Schema {
-  return tables.reduce((sum, { schema }) => mergeSchemas(sum, schema), new Schema([]));
 }
 
 /** The folder's own schema where the new rows plainly fit it, which spares a second pass. */

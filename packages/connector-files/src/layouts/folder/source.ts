@@ -1,4 +1,5 @@
 import { TidemarkError } from '@tidemark/sdk';
+import { dumpedCollections } from '../../dumps/file-names.js';
 import type { Format } from '../../formats/format.js';
 import { refuseForeignFormat } from '../../formats/names.js';
 import { formatByContent } from '../../formats/sniff.js';
@@ -10,7 +11,7 @@ import { severalAtOnce } from '../../storage/several.js';
 import type { Source } from '../layout.js';
 import { confine, type Location } from '../location.js';
 import type { Listing } from './listing.js';
-import { dumpedCollections, dumpIsNoSource, refuseWholeDump } from './mongodump.js';
+import { dumpIsNoSource, refuseWholeDump } from './mongodump.js';
 import type { FolderFile, Part } from './parts.js';
 
 /** As Hive, Athena and Firehose name their files. */

@@ -4,14 +4,13 @@ import { encodeBatch, fieldNames, findPath, packDocuments } from '@tidemark/bson
 import { documentAt, type RawDocuments } from '@tidemark/bson-arrow';
 import { isDocumentSchema } from '@tidemark/sdk';
 import { dataFromValues, parseIsoTime, takeData, type ValueRange } from '@tidemark/sdk/connector';
+import { MS_PER_DAY } from '@tidemark/sdk/connector';
 import { recordBatch } from '../../columns/fields.js';
 import type { Format } from '../../formats/format.js';
 import type { PartitionValues, Source, SourceFile } from '../layout.js';
 import { isByDate, keepsFields, keyOf, type Level } from './partitioning.js';
 import { valuesIn } from './segments.js';
 import { columnOf } from './values.js';
-
-const DAY_MS = 86_400_000;
 
 /** The names of the columns or fields that a file holds itself, judged by its first rows. */
 async function namesIn(file: SourceFile, format: Format): Promise<string[]> {
@@ -39,7 +38,7 @@ function spanOf(text: string | null, { method }: Level): ValueRange | undefined 
   const min = parseIsoTime(method === 'month' ? `${text}-01` : text)?.ms;
   if (min === undefined) return undefined;
   const start = new Date(min);
-  const below = method === 'month' ? start.setUTCMonth(start.getUTCMonth() + 1) : min + DAY_MS;
+  const below = method === 'month' ? start.setUTCMonth(start.getUTCMonth() + 1) : min + MS_PER_DAY;
   return { min, below, nulls: 'none' };
 }
 

@@ -1,8 +1,9 @@
 import { Field, Null, Schema, Type } from 'apache-arrow';
-import type { Data, Date_, RecordBatch, Timestamp } from 'apache-arrow';
+import type { Data, RecordBatch } from 'apache-arrow';
 import { formatType } from '@tidemark/bson-arrow';
 import { isDocumentSchema, suggest, tagOf, TidemarkError } from '@tidemark/sdk';
 import { allRows, parseIsoTime, takeData, valuesOf } from '@tidemark/sdk/connector';
+import { MS_PER_DAY, nanosPerUnit } from '@tidemark/sdk/connector';
 import { childrenOf, recordBatch } from '../../columns/fields.js';
 import { invalid } from '../../options.js';
 import { DocumentKeys } from './document-keys.js';
@@ -10,9 +11,6 @@ import { isByDate, keyOf, mergeLevels, type Level } from './partitioning.js';
 import { segmentFor } from './segments.js';
 import { canPartition, textOf } from './values.js';
 
-const DAY_MS = 86_400_000;
-/** By Arrow's `TimeUnit`. */
-const UNITS_IN_A_DAY = [1n, 1000n, 1_000_000n, 1_000_000_000n].map((units) => units * 86_400n);
 const LONGEST_NAME = 255;
 /** A field that so many documents lack is taken for a typo. */
 const SAMPLE_SIZE = 10_000;
@@ -45,11 +43,10 @@ function daysOf(data: Data, field: Field): unknown[] {
   if (field.typeId === Type.Utf8) {
     return valuesOf(data, field).map((text) => {
       const time = text === null ? undefined : parseIsoTime(text as string);
-      return time ? Math.floor(time.ms / DAY_MS) : text;
+      return time ? Math.floor(time.ms / MS_PER_DAY) : text;
     });
   }
-  const { unit } = field.type as Timestamp | Date_;
-  const perDay = field.typeId === Type.Date ? BigInt(unit ? DAY_MS : 1) : UNITS_IN_A_DAY[unit]!;
+  const perDay = (BigInt(MS_PER_DAY) * 1_000_000n) / nanosPerUnit(field.type)!;
   const hasNulls = data.nullCount > 0;
   return Array.from({ length }, (_, row) => {
     if (hasNulls && !data.getValid(row)) return null;
@@ -60,7 +57,7 @@ function daysOf(data: Data, field: Field): unknown[] {
 
 function dateText(days: unknown, { method }: Level): string | undefined {
   const day =
-    typeof days === 'number' ? new Date(days * DAY_MS).toJSON()?.split('T')[0] : undefined;
+    typeof days === 'number' ? new Date(days * MS_PER_DAY).toJSON()?.split('T')[0] : undefined;
   return method === 'month' ? day?.slice(0, -3) : day;
 }
 

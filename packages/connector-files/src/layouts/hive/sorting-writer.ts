@@ -1,15 +1,15 @@
 import { Schema, type RecordBatch } from 'apache-arrow';
 import { emptyBatch, isDocumentSchema, throwIfAborted } from '@tidemark/sdk';
-import type { CommitReport, Json, Writer, WriterRequest } from '@tidemark/sdk';
+import type { WriterRequest } from '@tidemark/sdk';
 import { plainBatch, plainSchema } from '../../columns/plain.js';
-import { diskError } from '../../errors.js';
 import type { StagedFile, Storage } from '../../storage/storage.js';
-import { encoderFor, type WriteNotes } from '../../write/encoding.js';
+import { encoderFor } from '../../write/encoding.js';
 import { severalAtOnce } from '../../storage/several.js';
 import { keepsFields } from './partitioning.js';
 import { Router } from './router.js';
 import { PartitionSorter } from './sorter.js';
 import type { PartitionedTarget } from './target.js';
+import { FileWriter } from '../../write/file-writer.js';
 
 type Destination = Pick<
   PartitionedTarget,
@@ -17,42 +17,30 @@ type Destination = Pick<
 >;
 
 /** Sorts rows into partitions, and stages a part for each. Subclasses say what becomes of those. */
-export abstract class SortingWriter implements Writer {
-  protected readonly notes: WriteNotes = { valuesConverted: 0, notices: new Set() };
+export abstract class SortingWriter extends FileWriter {
   protected readonly router: Router;
   protected readonly parts: { partition: string; file: StagedFile }[] = [];
-  protected rows = 0;
   private readonly sorter: PartitionSorter;
   private incoming: Schema | undefined;
   private stored = new Schema([]);
   private chosen: Promise<Schema> | undefined;
 
   constructor(
-    protected readonly request: WriterRequest,
+    request: WriterRequest,
     private readonly storage: Storage,
     private readonly to: Destination,
   ) {
+    super(request);
     this.router = new Router(to.levels, to.hasTheseLevels, request.target, !!request.part);
     this.sorter = new PartitionSorter(storage, to.staging);
   }
 
-  protected abstract finish(receipts: readonly Json[]): Promise<CommitReport>;
-
-  write(given: RecordBatch): Promise<void> {
-    return this.explained(async () => {
-      const batch = plainBatch(given, (this.incoming ??= plainSchema(given.schema)));
-      const isWhole = keepsFields(this.to.format) || isDocumentSchema(batch.schema);
-      const stored = isWhole ? batch : this.router.stored(batch);
-      this.stored = stored.schema;
-      await this.sorter.add(stored, await this.router.route(batch));
-      this.rows += batch.numRows;
-    });
-  }
-
-  async commit(receipts: readonly Json[] = []): Promise<CommitReport> {
-    const report = await this.explained(() => this.finish(receipts));
-    const { valuesConverted, notices } = this.notes;
-    return { rowsWritten: this.rows, valuesConverted, notices: [...notices], ...report };
+  protected async add(given: RecordBatch): Promise<void> {
+    const batch = plainBatch(given, (this.incoming ??= plainSchema(given.schema)));
+    const isWhole = keepsFields(this.to.format) || isDocumentSchema(batch.schema);
+    const stored = isWhole ? batch : this.router.stored(batch);
+    this.stored = stored.schema;
+    await this.sorter.add(stored, await this.router.route(batch));
   }
 
   async abort(): Promise<void> {
@@ -94,14 +82,5 @@ export abstract class SortingWriter implements Writer {
       await encoder.discard?.();
     }
     await file.seal();
-  }
-
-  protected async explained<T>(work: () => Promise<T>): Promise<T> {
-    try {
-      return await work();
-    } catch (error) {
-      throwIfAborted(this.request.signal);
-      throw diskError(error, 'write', this.request.target);
-    }
   }
 }

@@ -1,28 +1,12 @@
 import { open } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import type { Readable } from 'node:stream';
-import { throwIfAborted } from '@tidemark/sdk';
+import { orAborted } from '@tidemark/sdk/connector';
 import { diskError } from '../../errors.js';
 import type { StagedFile } from '../storage.js';
 import { stageFile } from './staged-file.js';
 
 const CHUNK_BYTES = 1 << 20;
-
-/** Stops waiting when the signal fires. A pipe's other end may never move. */
-export async function orAborted<T>(work: Promise<T>, signal: AbortSignal | undefined): Promise<T> {
-  work.catch(() => undefined);
-  throwIfAborted(signal);
-  let stop = (): void => undefined;
-  const aborted = new Promise<void>((resolve) => (stop = resolve));
-  signal?.addEventListener('abort', stop);
-  try {
-    await Promise.race([work, aborted]);
-    throwIfAborted(signal);
-    return await work;
-  } finally {
-    signal?.removeEventListener('abort', stop);
-  }
-}
 
 function copyFailed(error: unknown): never {
   throw diskError(error, 'write', `a copy of the pipe in ${tmpdir()} (TMPDIR)`);

@@ -1,4 +1,4 @@
-import { checkOptions, TidemarkError } from '@tidemark/sdk';
+import { checkCount, checkOptions, invalidOption } from '@tidemark/sdk/connector';
 import { unlessMissing } from '../../errors.js';
 import { stagedName } from '../local/scratch.js';
 import { dirname, join } from '../paths.js';
@@ -20,12 +20,10 @@ const MOST_RACES = 20;
 
 function check(options: S3StorageOptions): void {
   checkOptions('s3Storage', options, OPTIONS);
-  const { timeoutMs = 1, endpoint } = options;
-  if (!(Number.isInteger(timeoutMs) && timeoutMs > 0)) {
-    throw new TidemarkError('INVALID_OPTION', 'timeoutMs must be a whole number of 1 or more.');
-  }
+  const { timeoutMs, endpoint } = options;
+  checkCount('timeoutMs', timeoutMs);
   if (endpoint !== undefined && !(/^https?:\/\//.test(endpoint) && URL.canParse(endpoint))) {
-    throw new TidemarkError('INVALID_OPTION', 'endpoint must be an http:// or https:// URL.');
+    throw invalidOption('endpoint must be an http:// or https:// URL.');
   }
 }
 

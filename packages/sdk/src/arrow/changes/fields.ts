@@ -17,6 +17,7 @@ const EXTENSIONS = new Map([
   ['pymongoarrow.code', 'code'],
 ]);
 
+/** The same field with another type. */
 export function withType(field: Field, type: DataType): Field {
   return new Field(field.name, type, field.nullable, field.metadata);
 }

@@ -11,8 +11,10 @@ import { nanosPerUnit } from './numbers.js';
 type Text = (row: number) => string | undefined;
 
 const ISO_DATE_LIMIT = 253_402_300_800_000n;
-const WRAPPER_KEY =
-  /^\$(oid|date|number(Int|Long|Double|Decimal)|binary|uuid|timestamp|regularExpression|regex|code|symbol|dbPointer|undefined|minKey|maxKey)$/;
+/** The keys that make an object a value in Extended JSON, without their `$`, as a pattern. */
+export const WRAPPER_NAMES =
+  'oid|date|number(?:Int|Long|Double|Decimal)|binary|uuid|timestamp|regularExpression|regex|code|symbol|dbPointer|undefined|minKey|maxKey';
+const WRAPPER_KEY = new RegExp(`^\\$(?:${WRAPPER_NAMES})$`);
 
 const fitsInt64 = (value: bigint): boolean => BigInt.asIntN(64, value) === value;
 const long = (value: bigint): string => `{"$numberLong":"${value}"}`;

@@ -31,7 +31,8 @@ export async function mergeTables(tables: readonly StoredRows[]): Promise<Schema
   return widenMisfits(tables, await findSparseMaps(tables, merged));
 }
 
-function mergeAll(tables: readonly StoredRows[]): Schema {
+/** The schema that holds the columns of all the tables, judged by their types alone. */
+export function mergeAll(tables: readonly StoredRows[]): Schema {
   return tables.reduce((sum, { schema }) => mergeSchemas(sum, schema), new Schema([]));
 }
 

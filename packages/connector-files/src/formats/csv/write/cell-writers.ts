@@ -2,10 +2,10 @@ import { DateUnit, Precision, Schema, Type, type Data, type Field } from 'apache
 import { asBuffer, ByteSink, encodeBatch, ISO_DATE_LIMIT } from '@tidemark/bson-arrow';
 import { writeDouble, writeInteger, writeIsoDate, writeJson } from '@tidemark/bson-arrow';
 import type { EncodeOptions } from '@tidemark/bson-arrow';
-import { batchOf, tagOf, valuesOf } from '@tidemark/sdk/connector';
+import { batchOf, MS_PER_DAY, tagOf, valuesOf } from '@tidemark/sdk/connector';
 import { COMMA, DOT, QUOTE } from '../ascii.js';
 import type { TextCells } from './text-cells.js';
-import { clockText, DAY_MS, durationText, instantText } from './times.js';
+import { clockText, durationText, instantText } from './times.js';
 
 /** Writes the cell of a row that is not null. */
 export type CellWriter = (out: ByteSink, row: number) => void;
@@ -53,7 +53,7 @@ function instants(data: Data, unit: number, isZoned: boolean): CellWriter {
 
 function days({ values }: Data): CellWriter {
   return (out, row) => {
-    const time = values[row] * DAY_MS;
+    const time = values[row] * MS_PER_DAY;
     if (time >= 0 && time < ISO_DATE_LIMIT) writeIsoDate(out, time);
     else out.text(instantText(BigInt(values[row]) * 86_400n, 0));
     out.length -= ISO_TIME_LENGTH;

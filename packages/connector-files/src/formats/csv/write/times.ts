@@ -1,6 +1,5 @@
 import { formatDecimal } from '@tidemark/sdk/connector';
 
-export const DAY_MS = 86_400_000;
 /** The calendar repeats every 400 years. */
 const CYCLE_SECONDS = 146_097n * 86_400n;
 
