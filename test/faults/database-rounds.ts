@@ -73,7 +73,7 @@ function start({ env }: DatabaseTarget, cwd: string, args: string[]) {
   let output = '';
   for (const stream of [child.stdout, child.stderr]) stream.on('data', (text) => (output += text));
   const ended = once(child, 'close').then(([code, signal]) => ({ code, signal, output }));
-  const following = (): number => output.match(/: The target (is kept|gets)/g)?.length ?? 0;
+  const following = (): number => output.match(/: Following changes/g)?.length ?? 0;
   const hasEnded = (): boolean => child.exitCode !== null || child.signalCode !== null;
   async function kill(): Promise<void> {
     child.kill('SIGKILL');

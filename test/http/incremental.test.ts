@@ -80,7 +80,7 @@ test('a column that no new row has is null, and a misspelt one is an error', asy
   const { run } = await job(rows, { read });
   await run();
   rows.push({ id: 30, at: at(30) });
-  expect((await run()).ids).toEqual([30]);
+  expect(await run()).toMatchObject({ ids: [30], notices: [expect.stringContaining('"note"')] });
   const misspelt = await job(rows, { read: { columns: ['at', 'nose'] } });
   await expect(misspelt.run()).rejects.toThrow('Did you mean "note"?');
 });

@@ -205,16 +205,18 @@ it('copies a few at a time when all its targets are dropped', async () => {
 });
 
 it('shows a lag that grows while a target hangs', async () => {
-  const { shop, backup, equal, start } = await threeCollections();
+  const { shop, backup, equal, job, start } = await threeCollections();
   const run = await start();
   const lag = () => run.outcomes.get('a').result.lagSeconds ?? 0;
+  const inStatus = async () => (await jobStatus(job.checkpoint.store))[0].lagSeconds;
   hook(backup.connection, 'write', {
     passive: true,
-    before: () => until('it lags', () => lag() >= 3).then(() => {}),
+    before: () =>
+      until('it lags', async () => lag() >= 3 && (await inStatus()) >= 3).then(() => {}),
   });
   await shop.add('a', numbered(1, 9));
   await equal('a');
-  await until('it has caught up', () => lag() < 2);
+  await until('it has caught up', async () => lag() < 2 && (await inStatus()) < 2);
   expect(await run.end()).toMatchObject({ failed: 0 });
 });
 

@@ -299,4 +299,20 @@ it('refuses to write a time series twice, with advice that spares the other sour
   await backup.db.dropCollection('ticks');
   expect((await transferAll(job)).sources).toMatchObject([{ rows: 0 }, { rows: 2 }]);
   expect(await backup.rows('ticks')).toEqual(await shop.rows('ticks'));
+  const [, { result }] = (await transferAll({ from, to })).sources;
+  expect(result.notices.join()).toContain('now there twice');
+});
+
+it('does not take a target that another has made anew for the one that it began', async () => {
+  const { shop, backup } = twoDatabases();
+  await shop.db.createCollection('c', { capped: true, size: 1e6 });
+  await shop.add('c', numbered(3));
+  const [from, to] = [{ connection: shop.connection }, { connection: backup.connection }];
+  const job = { from, to, resume: newMark(), settings: { write: { ifExists: 'ignore' } } };
+  dieAfterWrite(backup.connection, 1);
+  expect((await transferAll(job)).failed).toBe(1);
+  await backup.db.dropCollection('c');
+  await backup.add('c', numbered(1, 9));
+  expect((await transferAll(job)).sources).toMatchObject([{ result: { skipped: true } }]);
+  expect(await backup.rows('c')).toEqual(numbered(1, 9));
 });

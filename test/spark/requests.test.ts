@@ -1,7 +1,10 @@
 // What the command makes of Spark's requests. These need no Spark, so they can be many.
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { Decimal128, ObjectId } from 'mongodb';
 import { beforeAll, describe, expect, it } from 'vitest';
 import { useDatabase } from '../support/database.js';
+import { tempFolder } from '../support/temp.js';
 import { answer, ask, numbers, read } from './ask.js';
 
 const { db, uri, name: database, port } = useDatabase();
@@ -86,6 +89,14 @@ describe('a batch read', () => {
     const { rows, notices } = await read({ path, samplesize: '10', mode: 'DROPMALFORMED' });
     expect(rows).toHaveLength(2999);
     expect(notices.join()).toMatch(/1 row/);
+  });
+
+  it('follows the mode for a file too', async () => {
+    const file = join(tempFolder(), 'rows.jsonl');
+    writeFileSync(file, '{"n":1}\n{"n":2}\n{"n":"three"}\n');
+    const options = { path: file, samplesize: '2' };
+    await expect(read(options)).rejects.toThrow(/[^)]\. Spark cannot widen.*PERMISSIVE/);
+    expect(numbers(await read({ ...options, mode: 'drop' }))).toEqual([1, 2]);
   });
 
   it('takes hints and columns', async () => {
@@ -219,6 +230,7 @@ it('reads a range of changes the same each time, in micro-batches of the given s
     const range = { op: 'readRange', options, schema, fixed, after, until, partition: 0 };
     batches.push(numbers(await answer(range)));
     expect(numbers(await answer(range))).toEqual(batches.at(-1));
+    expect((await ask({ ...range, hooks: ['privacy'] })).error.message).toMatch(/same plugins/);
     after = until;
   }
   expect(batches).toEqual([[0, 1], [2, 3], [4]]);
@@ -234,4 +246,11 @@ it('streams the events of several collections', async () => {
   const { rows } = await answer({ op: 'readRange', ...place, schema, fixed, until, partition: 0 });
   const names = rows.map((row: { fullDocument: string }) => JSON.parse(row.fullDocument).name);
   expect(names).toEqual(['left', 'right']);
+});
+
+it('starts a stream in the past, as the advice on a foreign checkpoint says', async () => {
+  const { operationTime } = await db.command({ insert: 'past', documents: [{ n: 1 }] });
+  const options = { path: `${uri}.past`, startat: new Date(operationTime.t * 1000).toISOString() };
+  const after = (await answer({ op: 'startStream', options })).result.first;
+  expect((await answer({ op: 'lookAhead', options, after })).result.count).toBe(1);
 });

@@ -35,6 +35,16 @@ def test_rows_written_back_keep_their_types_and_do_not_double(spark, db):
     assert repr(documents(db.rows)) == repr([{**row, "n": row["n"] + 1} for row in before])
 
 
+def test_a_write_to_its_source_waits_for_the_commit_in_any_format(spark, db):
+    db.rows.insert_many({"_id": n, "n": n} for n in range(6))
+    before = documents(db.rows)
+    frame = spark.read.format("mongodb").options(**in_parts(3)).load(at(db.rows))
+    frame = frame.selectExpr("_id", "IF(n = 5, raise_error('no'), n + 1) AS n")
+    with pytest.raises(Exception, match="USER_RAISED_EXCEPTION"):
+        write(frame, db.rows)
+    assert documents(db.rows) == before
+
+
 def test_save_modes(spark, db):
     db.rows.insert_one({"_id": -1, "id": -1})
     db.rows.create_index("id", unique=True)

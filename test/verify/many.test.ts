@@ -60,11 +60,15 @@ it('passes a time series, whose fields the server reorders, and still finds a mi
 it('gives a missing target its definition when it repairs', async () => {
   const { shop, backup } = twoDatabases();
   await shop.add('a', numbered(2));
-  await shop.db.collection('a').createIndex({ n: 1 });
+  await shop.db.collection('a').createIndex({ n: 1 }, { expireAfterSeconds: 60 });
   await shop.db.createCollection('v', { viewOn: 'a', pipeline: [] });
   const [from, to] = [{ connection: shop.connection }, { connection: backup.connection }];
   expect(await verifyAll({ from, to, repair: true })).toMatchObject({ equal: true });
-  expect(await backup.db.collection('a').indexExists('n_1')).toBe(true);
+  expect((await backup.db.collection('a').indexes())[1]).toEqual({
+    v: 2,
+    key: { n: 1 },
+    name: 'n_1',
+  });
   expect(await backup.db.listCollections({ name: 'v' }).next()).toMatchObject({ type: 'view' });
 });
 

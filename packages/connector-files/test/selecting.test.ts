@@ -89,6 +89,8 @@ test('a filter skips partitions, but not by the result of a stage', async () => 
   expect(await rows('t', { pipeline, filter: col('k').eq('odd') })).toHaveLength(4);
   const none = [{ $match: { k: 'none' } }, { $facet: { all: [{ $limit: 1 }] } }];
   expect(await rows('t', { pipeline: none })).toEqual([{ all: [] }]);
+  const paged = [{ $facet: { page: [{ $limit: 1 }] } }, { $project: { page: 1 } }];
+  expect(await rows('t', { pipeline: paged })).toEqual([{ page: (await rows('t')).slice(0, 1) }]);
 });
 
 test('a filter skips row groups, and a group leaves out columns', async () => {

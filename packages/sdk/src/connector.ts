@@ -119,11 +119,14 @@ export { /** @internal */ midnightOf } from './values/iso-time.js';
 // For the files connector, whose suite for a Storage runs as the core's suites do.
 export { /** @internal */ registerSuite, /** @internal */ type Check } from './testing/runner.js';
 export type { SuiteOptions, TestRunner } from './testing/runner.js';
+export { /** @internal */ ALWAYS_KEPT, /** @internal */ isAlwaysKept } from './arrow/tags.js';
 export { /** @internal */ sourceGone } from './engine/watch/errors.js';
 export type { DocumentSource } from './ports/reader.js';
 export type { OptionNames } from './ports/typed-requests.js';
 
 // For the command that Spark runs, as Spark schedules the tasks itself.
+export { /** @internal */ pluginHooks } from './engine/hooks.js';
+export { /** @internal */ checkSameHooks } from './executors/run-task.js';
 export { /** @internal */ commitKeyAt } from './commit/commit-key.js';
 export {
   /** @internal */ fixSchema,

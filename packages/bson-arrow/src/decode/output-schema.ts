@@ -1,5 +1,6 @@
 import { isDocumentSchema, TidemarkError } from '@tidemark/sdk';
 import { Schema, Type, Utf8, Field } from 'apache-arrow';
+import { ALWAYS_KEPT } from '@tidemark/sdk/connector';
 import { changed, selectFields, withChildren } from '../schema/fields.js';
 
 /** How documents become batches. */
@@ -42,7 +43,7 @@ export function outputSchema(schema: Schema, options: DecodeOptions): Schema {
   const declared = schema.fields.find((field) => field.name === corrupt);
   if (declared && declared.typeId !== Type.Utf8) throw corruptColumnTaken(corrupt);
   // The mark keeps the column when the core picks columns.
-  const column = new Field(corrupt, new Utf8(), true, new Map([['tidemark:kept', 'true']]));
+  const column = new Field(corrupt, new Utf8(), true, new Map([[ALWAYS_KEPT, 'true']]));
   const all = schema.fields.map((field) => (field === declared ? column : field));
   const fields = new Set([...select(declared ? all : [...all, column]), column]);
   return new Schema([...fields].map(nullable), schema.metadata);

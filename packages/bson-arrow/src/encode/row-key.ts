@@ -1,5 +1,5 @@
 import { findPath } from '../bson/walk.js';
-import { jsonText } from '../ejson/index.js';
+import { quotedValue } from '../decode/problems.js';
 
 const LONGEST_KEY = 200;
 
@@ -11,9 +11,7 @@ export function keyOfDocument(
 ): string | undefined {
   const parts = keyFields.map((field) => findPath(bytes, start, field));
   if (!parts.every((part) => part !== undefined)) return undefined;
-  return parts
-    .map(({ type, offset }) => jsonText(bytes, type, offset).slice(0, LONGEST_KEY))
-    .join(', ');
+  return parts.map((part) => quotedValue(bytes, part).slice(0, LONGEST_KEY)).join(', ');
 }
 
 /** A row as an error names it. */

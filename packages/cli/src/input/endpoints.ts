@@ -78,9 +78,11 @@ function lackOf(address: string): string {
 /** A place that must name one source. `typed` is its address as the user gave it. */
 export function endpointOf({ source, ...place }: Place, typed: string): Endpoint {
   if (source !== undefined) return { ...place, source };
-  const lack = lackOf(place.address);
-  throw usageError(`${redact(typed)} names no ${lack}. "tidemark check" lists what is there.`);
+  throw noSourceIn(place.address, typed);
 }
+
+export const noSourceIn = (address: string, typed: string): Error =>
+  usageError(`${redact(typed)} names no ${lackOf(address)}. "tidemark check" lists what is there.`);
 
 export async function openEndpoint(...args: Parameters<typeof openPlace>): Promise<Endpoint> {
   return endpointOf(await openPlace(...args), args[2]);

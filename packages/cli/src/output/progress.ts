@@ -48,6 +48,12 @@ export class Rate {
   }
 }
 
+/** What each kind of follow does. */
+export const TARGET_OF = {
+  mirror: 'The target is kept equal to the source',
+  log: 'The target gets a change log',
+};
+
 export function followLine(changes: number, rate: Rate, lagSeconds: number | undefined): string {
   const lag = lagSeconds ? `${duration(lagSeconds)} behind` : 'up to date';
   return `${counted(changes, 'change')}  ${grouped(rate.of(changes))}/s  ${lag}`;

@@ -10,6 +10,7 @@ import {
 import { dataFromValues, suggest, throwIfAborted, TidemarkError } from '@tidemark/sdk';
 import type { ReadContext, Reader, ReadReport, ReadRequest } from '@tidemark/sdk';
 import { nullColumn } from '@tidemark/sdk/connector';
+import { isAlwaysKept } from '@tidemark/sdk/connector';
 import { recordBatch } from '../columns/fields.js';
 import type { DocumentReadOptions, SurveyedSource } from '../formats/format.js';
 import { namedFieldAdder } from '../layouts/hive/columns.js';
@@ -29,7 +30,6 @@ const SAMPLE_SIZE = 10_000;
 /** With this many in the sample, inferring from all rows is cheaper than a read that starts over. */
 const MANY_COLUMNS = 1000;
 const MOST_NOTICES = 10;
-const KEPT = 'tidemark:kept';
 
 interface DocumentWay {
   readonly surveyed?: SurveyedSource;
@@ -94,10 +94,10 @@ export class DocumentReader implements Reader {
   async *read(
     request: ReadRequest,
     schema: Schema,
-    { report, signal }: ReadContext,
+    { report, signal, schemaIsFixed }: ReadContext,
   ): AsyncGenerator<RecordBatch> {
     const { mode = 'fail', schemaHint: hints } = (request.options ?? {}) as FilesReadOptions;
-    const keeps = schema.fields.some((field) => field.metadata.has(KEPT));
+    const keeps = schema.fields.some(isAlwaysKept);
     const broken: string[] = [];
     const onBroken: DocumentReadOptions['onBroken'] = (error, text) => {
       if (keeps) broken.push(text);
@@ -115,7 +115,7 @@ export class DocumentReader implements Reader {
     const given = request.schema !== undefined;
     const { format } = this.source;
     const keepsBytes = format.holds === 'documents' && format.buildsBson === true;
-    const options = { ...decodeOptions(request), given, hints, report, keepsBytes };
+    const options = { ...decodeOptions(request), given, hints, report, keepsBytes, schemaIsFixed };
     for await (const batch of decodeDocuments(chunks, schema, options)) {
       yield batch;
       if (broken.length > 0) yield brokenRows(schema, broken.splice(0));
@@ -217,7 +217,7 @@ function notice({ notices }: ReadReport, text: string): void {
 /** Rows that are null but for the text of a line that could not be parsed. */
 function brokenRows(schema: Schema, lines: string[]): RecordBatch {
   const columns = schema.fields.map((field) =>
-    field.metadata.has(KEPT) ? dataFromValues(field, lines) : nullColumn(field.type, lines.length),
+    isAlwaysKept(field) ? dataFromValues(field, lines) : nullColumn(field.type, lines.length),
   );
   return recordBatch(schema, columns, lines.length);
 }

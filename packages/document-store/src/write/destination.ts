@@ -114,7 +114,13 @@ async function openTimeSeries(
       'cannot be replaced safely, as MongoDB cannot rename a time series. Delete its rows, then append.',
     );
   }
-  if ((settings.operationType ?? 'insert') !== 'insert' || settings.keyFields || key) {
+  if (key) {
+    throw unsupported(
+      target,
+      'is a time series, which takes inserts only. It cannot be written by key, and so cannot be mirrored or repaired. Remove it, and copy it again with no key.',
+    );
+  }
+  if ((settings.operationType ?? 'insert') !== 'insert' || settings.keyFields) {
     throw unsupported(
       target,
       'is a time series, which takes inserts only. Use operationType insert, without idFieldList.',
@@ -141,9 +147,13 @@ async function openTimeSeries(
     await backend.writes.createIndexes(target, indexes, settings.writeConcern);
   }
   const shortcuts = { insertFirst: false, overlap: false };
-  const notices = settings.operationType
-    ? []
-    : [`${JSON.stringify(target)} is a time series, so rows were inserted: none replaces another.`];
+  const notices: string[] = [];
+  if (!settings.operationType) {
+    const twice =
+      info && !(await isPrepared()) ? ' Any that it held already are now there twice.' : '';
+    const it = JSON.stringify(target);
+    notices.push(`${it} is a time series, so rows were inserted: none replaces another.${twice}`);
+  }
   return {
     collection: target,
     shortcuts,

@@ -1,7 +1,8 @@
 import { BsonType as T, findPath, jsonText, type RawDocuments } from '@tidemark/bson-arrow';
 import { isTidemarkError, TidemarkError, type WriterRequest } from '@tidemark/sdk';
-import { ObjectId, UUID } from 'bson';
+import type { ObjectId, UUID } from 'bson';
 import type { ReadBackend } from '../backend.js';
+import { idOfText } from '../read/id-text.js';
 import type { WriteSettings } from './options.js';
 
 const PROBED_ROWS = 32;
@@ -10,9 +11,7 @@ const ID = ['_id'];
 function spelledId(bytes: Buffer, start: number): ObjectId | UUID | undefined {
   const id = findPath(bytes, start, ID);
   if (id?.type !== T.STRING || id.end - id.offset > 41) return undefined;
-  const text = bytes.toString('latin1', id.offset + 4, id.end - 1);
-  if (/^[\da-f]{24}$/.test(text)) return new ObjectId(text);
-  return /^[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}$/.test(text) ? new UUID(text) : undefined;
+  return idOfText(bytes.toString('latin1', id.offset + 4, id.end - 1));
 }
 
 /**

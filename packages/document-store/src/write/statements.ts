@@ -1,5 +1,5 @@
 import { BsonType as T, ByteSink, elementsOf, findPath, int32At } from '@tidemark/bson-arrow';
-import { quotedValue } from '@tidemark/bson-arrow';
+import { keyOfDocument } from '@tidemark/bson-arrow';
 import type { Element, RawDocuments } from '@tidemark/bson-arrow';
 import { TidemarkError } from '@tidemark/sdk';
 import { serialize } from 'bson';
@@ -127,7 +127,5 @@ export function keyText(
   row: number,
   keyFields: readonly string[] = ID_PATH,
 ): string | undefined {
-  const parts = keyFields.map((field) => findPath(bytes, starts[row]!, field));
-  if (!parts.every((part) => part !== undefined)) return undefined;
-  return parts.map((part) => quotedValue(bytes, part).slice(0, 200)).join(', ');
+  return keyOfDocument(bytes, starts[row]!, keyFields);
 }

@@ -3,7 +3,7 @@ import { Doc, type Value } from '../values/document.js';
 import { isNumeric, isTruthy } from '../values/value.js';
 
 /** These can reach a field without naming it. */
-const UNNAMED = /^(?:\$\$ROOT|\$\$CURRENT|\$getField|\$jsonSchema)/;
+const UNNAMED = /^(?:\$\$ROOT|\$\$CURRENT|\$getField|\$jsonSchema|\$facet)/;
 /** After these, a document has only what the stage made. */
 const CLOSING = '$group $count $sortByCount $bucket $bucketAuto $replaceRoot $replaceWith'.split(
   ' ',

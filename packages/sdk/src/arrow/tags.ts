@@ -40,3 +40,8 @@ export function subtypeOf(field: Field): number {
 export function isDocumentSchema(schema: Schema): boolean {
   return schema.fields.length === 1 && tagOf(schema.fields[0]!) === 'document';
 }
+
+/** Marks a column that a reader adds and `columns` does not remove, such as a corrupt record. */
+export const ALWAYS_KEPT = 'tidemark:kept';
+
+export const isAlwaysKept = ({ metadata }: Field): boolean => metadata.has(ALWAYS_KEPT);

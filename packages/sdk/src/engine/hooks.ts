@@ -154,7 +154,7 @@ export async function writePart(
   const redirected = (): TidemarkError =>
     new TidemarkError(
       'UNSUPPORTED',
-      'A write hook skips the write, or changes its target or ifExists, which a worker cannot do. Run the job in this process.',
+      'A write hook skips the write, or changes its target or ifExists, which a worker or a Spark task cannot do. Run the job in this process, or give the job itself the final target and ifExists.',
     );
   let staged: WriteResult | undefined;
   const innermost = hook(connection, 'write', {

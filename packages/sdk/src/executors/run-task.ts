@@ -36,6 +36,21 @@ function checkVersion(task: Task): void {
   );
 }
 
+/** Refuses to work without the job's hooks, or with others. Each list is from `pluginHooks`. */
+export function checkSameHooks(
+  hooks: readonly string[],
+  own: readonly string[] | undefined,
+  slot: 'read' | 'write',
+): void {
+  if (JSON.stringify(own) === JSON.stringify(hooks)) return;
+  const names = (list: readonly string[]): string => list.join(', ') || 'no plugin';
+  throw new TidemarkError(
+    'PLUGIN_FAILED',
+    `The job has ${slot} hooks from ${names(hooks)}, but the worker has them from ` +
+      `${own ? names(own) : 'outside any plugin'}. Give the job and its workers the same plugins.`,
+  );
+}
+
 type Opener = Pick<TaskHost, 'signal' | 'completeAddress'>;
 
 function open(
@@ -47,15 +62,7 @@ function open(
   const { connection, source } = container.open(host.completeAddress?.(address) ?? address);
   const unpacked = unpack(request, connection) as ReadRequest | WriteRequest;
   handOver(connection, unpack(restrictions, connection) as Answers[]);
-  const own = pluginHooks(connection, unpacked);
-  if (JSON.stringify(own) !== JSON.stringify(hooks)) {
-    const names = (list: readonly string[]): string => list.join(', ') || 'no plugin';
-    throw new TidemarkError(
-      'PLUGIN_FAILED',
-      `The job has ${slot} hooks from ${names(hooks)}, but the worker has them from ` +
-        `${own ? names(own) : 'outside any plugin'}. Give the job and its workers the same plugins.`,
-    );
-  }
+  checkSameHooks(hooks, pluginHooks(connection, unpacked), slot);
   return { connection, source, request: unpacked };
 }
 

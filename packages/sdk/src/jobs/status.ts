@@ -41,22 +41,23 @@ function phaseOf({ field, state, ended, mark }: SourceMark): JobStatus['phase'] 
 
 function statusOf(name: string, stored: SourceMark, running: boolean): JobStatus {
   const { source, mark, savedAt, failure } = stored;
-  const { copy, at, lag } = (stored.state ?? {}) as {
+  const { copy, at, lag, behindSince } = (stored.state ?? {}) as {
     copy?: CopyProgress;
     at?: number;
     lag?: number;
+    behindSince?: number;
   };
   const phase = phaseOf(stored);
   const silence = Math.max(0, Math.round((Date.now() - Date.parse(savedAt ?? '')) / 1000));
+  const saved = (lag ?? 0) + (running && silence <= SAVE_SECONDS ? 0 : silence);
+  const waited = behindSince ? Math.round((Date.now() - behindSince) / 1000) : 0;
   const time = typeof at === 'number' ? new Date(at * 1000).toISOString() : undefined;
   const hasLag = mark?.type === 'resumeToken' && phase !== 'ended' && silence >= 0;
   return {
     ...{ name, source, phase, running: running && phase !== 'done' && phase !== 'ended' },
     position: phase === 'incremental' ? mark?.value : time,
     partitions: copy?.partitions && { done: copy.done, total: copy.partitions.length },
-    lagSeconds: hasLag
-      ? (lag ?? 0) + (running && silence <= SAVE_SECONDS ? 0 : silence)
-      : undefined,
+    lagSeconds: hasLag ? Math.max(saved, waited) : undefined,
     savedAt,
     lastError: failure,
   };

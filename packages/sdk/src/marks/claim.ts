@@ -120,7 +120,8 @@ export class Claim {
 
   /** Adds to the saved state, and leaves the position where it is. It renews the lease too. */
   note(state: Readonly<Record<string, unknown>>): Promise<void> {
-    return this.write({ state: { ...this.held.state, ...state } });
+    // Worked out in its turn, or it would undo a save that is on its way.
+    return this.write(() => ({ state: { ...this.held.state, ...state } }));
   }
 
   /** The same, for what the next run can find out again. It is saved when the mark is freed. */
@@ -141,8 +142,8 @@ export class Claim {
     await this.write({ ...noted, lease: undefined, failure: failureOf(error) }).catch(() => {});
   }
 
-  private write(change: Partial<HWM>): Promise<void> {
-    const done = this.queue.then(() => this.swap(change));
+  private write(change: Partial<HWM> | (() => Partial<HWM>)): Promise<void> {
+    const done = this.queue.then(() => this.swap(typeof change === 'function' ? change() : change));
     this.unanswered++;
     this.queue = done.catch(() => {}).then(() => this.unanswered--);
     return this.stop ? unlessStopped(done, this.stop) : done;

@@ -3,12 +3,15 @@ import { hooksOf } from '@tidemark/hooks';
 import type { Schema } from 'apache-arrow';
 import { isDocumentSchema } from '../arrow/tags.js';
 import { TidemarkError } from '../base/errors.js';
-import { checkOptions, invalidOption } from '../base/options.js';
+import { checkOptions } from '../base/options.js';
 import { suggest } from '../base/suggest.js';
 import { Connection } from '../connection.js';
 import type { ReadRequest } from '../ports/reader.js';
 import type { HookSet } from './hook-set.js';
 import { maskBatch, pathsOf, type Replace } from './mask-batch.js';
+
+// A shipped hook uses only what a user's could, so it has none of the core's helpers.
+const invalidOption = (text: string): TidemarkError => new TidemarkError('INVALID_OPTION', text);
 
 /** Options of {@link maskColumns}. */
 export interface MaskingOptions {

@@ -24,6 +24,9 @@ from .process import Json, Process, acquire, using
 
 PUSHDOWN = "spark.sql.python.filterPushdown.enabled"
 
+#: What any read depends on. A frame of one format may feed a write of another.
+_origins: set[str] = set()
+
 
 class Driver:
     def __init__(self, spark: SparkSession, plugins: list[str]) -> None:
@@ -34,7 +37,6 @@ class Driver:
         self._line = process.line
         #: Open writes by their names, each with the number of its micro-batch.
         self._writes: dict[str, tuple[Process, int | None]] = {}
-        self._origins: set[str] = set()
         self._kept_sessions: dict[str, Json] = {}
         key = secrets.token_bytes(32)
         listener = Listener(authkey=key, backlog=64)
@@ -61,7 +63,7 @@ class Driver:
         with using(acquire(self._line)) as process:
             process.send(request)
             result = process.result(log)
-        self._origins.update(result.get("origins", ()))
+        _origins.update(result.get("origins", ()))
         return result
 
     def _answer(self, request: Json) -> Json:
@@ -82,7 +84,7 @@ class Driver:
         batch = current_batch(self._spark, checkpoint) if checkpoint else None
         process = acquire(self._line)
         try:
-            process.send({**request, "batch": batch, "origins": list(self._origins)})
+            process.send({**request, "batch": batch, "origins": list(_origins)})
             result = process.result(log)
         except BaseException:
             process.close()

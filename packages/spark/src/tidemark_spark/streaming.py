@@ -33,7 +33,8 @@ def _position_in(offset: Json) -> str:
     raise TidemarkError(
         "STATE_DAMAGED",
         "The checkpoint is from another connector, or from a newer Tidemark. "
-        "Give the query a new checkpointLocation, and a time to start at.",
+        "Give the query a new checkpointLocation. So that no change is missed, "
+        "set the option startAt to a time before the old query stopped.",
     )
 
 
@@ -91,6 +92,7 @@ class StreamReader(DataSourceStreamReader, SupportsTriggerAvailableNow):
             "op": "readRange",
             "after": end["origin"] if start.get("initial") else after,
             "until": until,
+            "hooks": self._opened["hooks"],
         }
         return [InputPartition({**task, "partition": n}) for n in range(self._opened["partitions"])]
 

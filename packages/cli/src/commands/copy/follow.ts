@@ -6,7 +6,7 @@ import { withResetCommand } from '../../marks/advice.js';
 import { markName, openStore } from '../../marks/state.js';
 import { counted, lossesOf, note, noteAll, noticesAsTyped, print } from '../../output/messages.js';
 import { warnOfSource } from '../../output/messages.js';
-import { followLine, Rate, withProgress, secondsSince } from '../../output/progress.js';
+import { followLine, Rate, withProgress, secondsSince, TARGET_OF } from '../../output/progress.js';
 import { reportingFailure, watchFigures } from '../../watching/figures.js';
 import type { CopyJob, ReadyCopy } from './job.js';
 import { splitStreamOptions } from './stream-options.js';
@@ -43,9 +43,7 @@ async function run(
     if (flags.json || isTold || skipped) return;
     isTold = true;
     if (snapshotRows !== undefined) note(`Copied a snapshot of ${counted(snapshotRows, 'row')}.`);
-    const what =
-      kind === 'mirror' ? 'The target is kept equal to the source' : 'The target gets a change log';
-    note(`Following changes under the mark ${name}. ${what}. Ctrl-C stops.`);
+    note(`Following changes under the mark ${name}. ${TARGET_OF[kind]}. Ctrl-C stops.`);
   }
 
   const following = withProgress(

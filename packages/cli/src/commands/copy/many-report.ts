@@ -4,7 +4,7 @@ import { withResetCommand } from '../../marks/advice.js';
 import { describeFailure } from '../../output/failure.js';
 import { counted, grouped, lossesOf, note, noteAll } from '../../output/messages.js';
 import { noticesAsTyped, print, warnOfSource } from '../../output/messages.js';
-import { duration, followLine, Rate, secondsSince } from '../../output/progress.js';
+import { duration, followLine, Rate, secondsSince, TARGET_OF } from '../../output/progress.js';
 import { layOutTable, type Column } from '../../output/table.js';
 import type { ReportFigures } from '../../watching/metrics-server.js';
 import type { CopyFlags } from './flags.js';
@@ -41,8 +41,7 @@ export class ManyReport {
     const tell = (text: string, say: (line: string) => void): void => this.tell(name, text, say);
     for (const notice of changed.result?.notices ?? []) this.notice(notice, false, name);
     if (state === 'gone') this.notice(GONE, false, name);
-    if (state === 'following')
-      tell(kind === 'mirror' ? 'The target is kept equal.' : 'The target gets a change log.', note);
+    if (state === 'following') tell(`Following changes. ${TARGET_OF[kind!]}.`, note);
     if (state !== 'failed') return;
     const error = describeFailure(changed.error, this.flags, this.markName);
     tell(error.message, (line) =>

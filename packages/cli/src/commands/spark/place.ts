@@ -1,8 +1,9 @@
 // From Spark's options and settings to an open address, in the MongoDB Spark Connector's order.
 import { unescape } from 'node:querystring';
 import type { Connection } from '@tidemark/sdk';
-import { CORE_READ_OPTIONS, redact } from '@tidemark/sdk/connector';
+import { CORE_READ_OPTIONS } from '@tidemark/sdk/connector';
 import { completeMongoAddress, fromEnvironment, isMongoAddress } from '../../input/address.js';
+import { noSourceIn } from '../../input/endpoints.js';
 import { PIPE } from '../../input/pipes.js';
 import { bareKey, confSettings, takeSetting } from '../../input/settings.js';
 import type { Settings, Side } from '../../input/settings.js';
@@ -80,7 +81,7 @@ function mongoOptions(own: Settings, place: Place, side: Side): Settings {
   return options;
 }
 
-export function openPlace({ container, notices }: Call, place: Place, side: Side): OpenedPlace {
+export function openOptions({ container, notices }: Call, place: Place, side: Side): OpenedPlace {
   if (place.options.paths) throw usageError('Give load one address, and join frames with union.');
   const typed = place.options.path ?? 'mongodb:///';
   let address = fromEnvironment(typed);
@@ -97,7 +98,6 @@ export function openPlace({ container, notices }: Call, place: Place, side: Side
     options = mongoOptions(options, place, side);
   }
   const { connection, source } = container.open(address);
-  if (source === undefined)
-    throw usageError(`${redact(typed)} names no source. "tidemark check" lists what is there.`);
+  if (source === undefined) throw noSourceIn(address, typed);
   return { address, connection, source, options };
 }

@@ -11,7 +11,7 @@ import { lossesOf } from '../../output/messages.js';
 import { usageError } from '../../usage.js';
 import type { Call, Place } from './call.js';
 import { prefilterOf, type SparkFilter } from './filters.js';
-import { openPlace, type OpenedPlace } from './place.js';
+import { openOptions, type OpenedPlace } from './place.js';
 import { arrowSchemaOf, checkColumns, sparkSchemaOf, withTags, type SparkSchema } from './types.js';
 
 /** A read, with the schema that the job gave it, if any. */
@@ -68,7 +68,7 @@ export async function readSchema(
   call: Call,
   { given, ...place }: ReadPlace,
 ): Promise<Loaded & { schema: SparkSchema }> {
-  const loaded = await load(call, await sourceOf(openPlace(call, place, 'read'), given));
+  const loaded = await load(call, await sourceOf(openOptions(call, place, 'read'), given));
   const found = sparkSchemaOf(schemaFromText(loaded.fixed.output));
   return { ...loaded, schema: given ? withTags(given, found) : found };
 }
@@ -85,7 +85,7 @@ export async function planRead(
   { given, fixed, filters = [], workers, ...place }: PlanRequest,
 ): Promise<{ tasks: Task[]; origins: readonly string[] }> {
   // The notices about the place went out with the schema.
-  const opened = openPlace(fixed ? { ...call, notices: [] } : call, place, 'read');
+  const opened = openOptions(fixed ? { ...call, notices: [] } : call, place, 'read');
   const source = await sourceOf(opened, given);
   const loaded = fixed ? { fixed, origins: [] } : await load(call, source);
   const { tasks, notices } = await planTasks(source, loaded.fixed, {

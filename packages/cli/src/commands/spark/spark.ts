@@ -27,8 +27,9 @@ const OPERATIONS = new Map<string, (call: Call, request: never) => Promise<objec
   ['write', writePart],
 ]);
 
+const OWN_ADVICE = / Infer from every document .*?'document'\./;
 const AFTER_DRIFT =
-  ' Spark cannot widen a schema during a read, so load it again, as with .option("sampleSize", "all").';
+  ' Spark cannot widen a schema during a read. Load it again with .option("sampleSize", "all"), give it a .schema(...), or keep such documents in _corrupt_record with .option("mode", "PERMISSIVE").';
 
 /** Keeps standard output for frames. Whatever else is printed there goes to standard error. */
 export function claimStandardOutput(): Output {
@@ -47,7 +48,8 @@ function failureOf(error: unknown): object {
   const code = isTidemarkError(error) ? error.code : 'UNEXPECTED';
   const own = messageOf(error);
   const left = aftermathOf(error)?.notices.filter((notice) => !own.includes(notice)) ?? [];
-  const message = [own, ...left].join(' ') + (code === 'SCHEMA_DRIFT' ? AFTER_DRIFT : '');
+  const advised = code === 'SCHEMA_DRIFT' ? own.replace(OWN_ADVICE, '') + AFTER_DRIFT : own;
+  const message = [advised, ...left].join(' ');
   return { code, message: forTheLog(message) };
 }
 

@@ -4,13 +4,14 @@ import { parseSchema } from '@tidemark/bson-arrow';
 import { sparkWatch } from '@tidemark/connector-mongodb';
 import { BatchStream, type ReadRequest } from '@tidemark/sdk';
 import { batchToBytes, schemaFromText, schemaToText } from '@tidemark/sdk/connector';
+import { checkSameHooks, isAlwaysKept, pluginHooks } from '@tidemark/sdk/connector';
 import type { ChangeRanges, ChangeReader, FixedSchema } from '@tidemark/sdk/connector';
 import type { Schema } from 'apache-arrow';
 import { isMongoAddress } from '../../input/address.js';
 import { bareKey, takeSetting } from '../../input/settings.js';
 import { usageError } from '../../usage.js';
 import type { Call, Place } from './call.js';
-import { openPlace, type OpenedPlace } from './place.js';
+import { openOptions, type OpenedPlace } from './place.js';
 import { load, noteLosses, sourceOf, type ReadPlace } from './read.js';
 import { arrowSchemaOf, checkColumns, sparkSchemaOf, withTags, type SparkSchema } from './types.js';
 
@@ -32,7 +33,7 @@ async function sourcesOf({ address, source }: OpenedPlace): Promise<string[]> {
 }
 
 async function openStream(call: Call, { given, ...where }: ReadPlace): Promise<Stream> {
-  const place = openPlace(call, where, 'read');
+  const place = openOptions(call, where, 'read');
   const options = new Map([...place.options].filter(([key]) => !FOR_BATCHES.test(bareKey(key))));
   const text = takeSetting(options, 'schema');
   const declared = text === undefined ? undefined : parseSchema(text);
@@ -71,7 +72,7 @@ export async function streamSchema(
   const resolvedSchema = infers ? await documentSchema(call, stream) : undefined;
   const rows = stream.place.connection.read({ ...stream.request, changes, resolvedSchema });
   const output = await rows.schema();
-  if (output.fields.every(({ metadata }) => metadata.has('tidemark:kept'))) {
+  if (output.fields.every(isAlwaysKept)) {
     throw usageError(
       'There are no rows to infer the columns of this stream from. Give it a schema.',
     );
@@ -85,10 +86,11 @@ export async function streamSchema(
 }
 
 export async function startStream(call: Call, request: ReadPlace): Promise<object> {
-  const { ranges, place } = await openStream(quietly(call), request);
+  const { ranges, place, request: read } = await openStream(quietly(call), request);
   // Executors have no session, and may lack the driver's environment.
   const options = { ...Object.fromEntries(place.options), path: place.address } as Place['options'];
-  return { ...(await ranges.bounds(call.signal)), partitions: ranges.partitions, options };
+  const hooks = pluginHooks(place.connection, read) ?? [];
+  return { ...(await ranges.bounds(call.signal)), partitions: ranges.partitions, options, hooks };
 }
 
 export async function lookAhead(
@@ -105,11 +107,14 @@ interface RangeRequest extends ReadPlace {
   readonly after: string;
   readonly until: string;
   readonly partition: number;
+  /** The plugins that the driver's read hooks are from. */
+  readonly hooks?: readonly string[];
 }
 
 export async function readRange(call: Call, range: RangeRequest): Promise<object> {
   const { signal, channel } = call;
   const { place, ranges, request } = await openStream(quietly(call), range);
+  checkSameHooks(range.hooks ?? [], pluginHooks(place.connection, request), 'read');
   const inferred = range.fixed?.source;
   const resolvedSchema = inferred === undefined ? undefined : schemaFromText(inferred);
   const rows = new BatchStream(

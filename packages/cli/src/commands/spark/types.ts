@@ -4,6 +4,7 @@ import { TidemarkError } from '@tidemark/sdk';
 import { taggedField } from '@tidemark/sdk/connector';
 import * as arrow from 'apache-arrow';
 import { DataType, Field, Schema, Type } from 'apache-arrow';
+import { isAlwaysKept } from '@tidemark/sdk/connector';
 
 /** A type in the JSON of Spark's `schema.json()`. */
 export type SparkType =
@@ -207,7 +208,7 @@ export function checkColumns(batches: Schema, promised: SparkSchema): void {
   const actual = typesOf(sparkSchemaOf(batches));
   const expected = typesOf(sparkSchemaOf(arrowSchemaOf(promised, 'read')));
   // A given schema need not have the column for corrupt records. The read counts what they lost.
-  const needed = batches.fields.filter(({ metadata }) => !metadata.has('tidemark:kept'));
+  const needed = batches.fields.filter((field) => !isAlwaysKept(field));
   const odd = [...expected.keys(), ...needed.map(({ name }) => name)].find(
     (name) => actual.get(name) !== expected.get(name),
   );

@@ -8,7 +8,7 @@ import { bareKey, takeSetting, type Settings } from '../../input/settings.js';
 import { lossesOf } from '../../output/messages.js';
 import { usageError } from '../../usage.js';
 import type { Call, Place } from './call.js';
-import { openPlace } from './place.js';
+import { openOptions } from './place.js';
 import { arrowSchemaOf, type SparkSchema } from './types.js';
 
 interface BeginRequest extends Place {
@@ -41,7 +41,7 @@ export async function coordinate(call: Call, request: BeginRequest): Promise<obj
   const { ifExists, origins = [], batch } = request;
   if (request.options.__partition_columns || request.options.__clustering_columns)
     throw usageError("Spark's partitionBy and clusterBy do not apply to this format.");
-  const { address, connection, source, ...place } = openPlace(call, request, 'write');
+  const { address, connection, source, ...place } = openOptions(call, request, 'write');
   const schema = arrowSchemaOf(request.schema, 'write');
   const options = withColumnNames(place.options, schema.fields);
   // As in the connector, it says how to overwrite and means nothing otherwise.

@@ -10,7 +10,8 @@ import { isRowWise, type Step } from '../../query/steps.js';
 import { isWrongGuess, mayPushDown } from '../../stream/drift.js';
 import { isRewritten } from '../hooks.js';
 import type { PreparedRead } from '../read/check-request.js';
-import { ALWAYS_KEPT, inputSchema, readerFor, readPartitions } from '../read/read-source.js';
+import { isAlwaysKept } from '../../arrow/tags.js';
+import { inputSchema, readerFor, readPartitions } from '../read/read-source.js';
 import { readSource, resolveSourceSchema } from '../read/read-source.js';
 
 /** A query divided between its connector and the core. */
@@ -52,7 +53,7 @@ function narrowed(
   if (!needed || !connection.capabilities.columns) return rows;
   if (rows.schema !== undefined || needed.some((name) => name.includes('.'))) return rows;
   const { fields, metadata } = rows.resolvedSchema!;
-  const kept = fields.filter((f) => needed.includes(f.name) || f.metadata.has(ALWAYS_KEPT));
+  const kept = fields.filter((f) => needed.includes(f.name) || isAlwaysKept(f));
   return { ...rows, columns: needed, resolvedSchema: new Schema(kept, metadata) };
 }
 

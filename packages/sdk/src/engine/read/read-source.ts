@@ -1,6 +1,7 @@
 import type { RecordBatch, Schema } from 'apache-arrow';
 import { emptyBatch, someRows } from '../../arrow/batches.js';
 import { applySchema, selectColumns } from '../../arrow/project.js';
+import { isAlwaysKept } from '../../arrow/tags.js';
 import { WindowReader } from '../../marks/reading/window-reader.js';
 import type { Connector } from '../../ports/connector.js';
 import type { ReadContext, Reader, ReadRequest } from '../../ports/reader.js';
@@ -13,8 +14,6 @@ import { interleave } from '../../stream/interleave.js';
 import { withAbsentColumns } from './absent-columns.js';
 
 const DEFAULT_CONCURRENCY = 4;
-/** Marks a column that a reader adds and `columns` does not remove, such as a corrupt record. */
-export const ALWAYS_KEPT = 'tidemark:kept';
 
 interface ReadPlan {
   /** The part of the request that the connector has declared it can do. */
@@ -31,13 +30,13 @@ function plan({ capabilities: can }: Connector, request: ReadRequest): ReadPlan 
   if (filter) steps.push(filterBy(filter));
   if (columns) {
     steps.push((batch) => {
-      const kept = batch.schema.fields.filter((field) => field.metadata.has(ALWAYS_KEPT));
+      const kept = batch.schema.fields.filter(isAlwaysKept);
       return selectColumns(batch, [...columns, ...kept.map((field) => field.name)]);
     });
   }
   // A query has narrowed its schema to `columns` already, and they hold all that its filter reads.
   const isNarrowed = request.resolvedSchema?.fields.every(
-    ({ name, metadata }) => columns?.includes(name) || metadata.has(ALWAYS_KEPT),
+    (field) => columns?.includes(field.name) || isAlwaysKept(field),
   );
   const needed =
     columns && filter && !isNarrowed
@@ -85,7 +84,7 @@ export async function resolveSourceSchema(
   // Each step would else have to find by a scan of its own what the sample lacks.
   if (step?.schema && !context.scanAll) return step.schema;
   const { pushed } = plan(connection, request);
-  const schema = withAbsentColumns(await reader.schema(pushed, context), request);
+  const schema = withAbsentColumns(await reader.schema(pushed, context), request, context);
   if (step) step.schema = schema;
   const steps: Step[] = filter ? [{ kind: 'filter', condition: filter }] : [];
   try {

@@ -35,8 +35,8 @@ export function checkCheckpoint(options: CheckpointOptions, owner = 'checkpoint'
 export interface Kept {
   /** The first copy is not complete. */
   starting?: true;
-  /** That copy found no target, so the one that is there now is its own. */
-  ownsTarget?: true;
+  /** That copy found no target and made one: a digest of its identity, where that is known. */
+  ownsTarget?: string | true;
   /** How far it has got, where it goes in steps. */
   copy?: unknown;
   /** A digest of the source's identity, which tells it from a later one of the same name. */
@@ -49,6 +49,7 @@ export interface Kept {
 /** One run's hold on the position of a change stream. Without a store, it saves nothing. */
 export class Checkpoint {
   private unsavedKey = commitKeyAfter(undefined);
+  private hasStalled = false;
   private passedAt = -Infinity;
   /** Its state is saved with each position. */
   guard: TargetGuard | undefined;
@@ -138,9 +139,16 @@ export class Checkpoint {
     await this.stay(value);
   }
 
-  async ownTarget(): Promise<void> {
-    this.kept.ownsTarget = true;
-    await this.held?.note({ ownsTarget: true });
+  async ownTarget(ownsTarget: string | true): Promise<void> {
+    this.kept.ownsTarget = ownsTarget;
+    await this.held?.note({ ownsTarget });
+  }
+
+  /** Lets `jobStatus` count the time for which the target keeps the stream waiting. */
+  async noteStall(lagSeconds: number): Promise<void> {
+    if (this.hasStalled) return;
+    this.hasStalled = true;
+    await this.held?.note({ behindSince: Date.now() - lagSeconds * 1000 });
   }
 
   /** Saves the state, where nothing was committed under the present key. */
@@ -167,6 +175,7 @@ export class Checkpoint {
 
   private positionAt(value: string): Position {
     const { place, clock, kept, guard } = this;
+    this.hasStalled = false;
     const state = { place, seen: clock?.seen(), ...kept, job: guard?.state };
     return { mark: { type: 'resumeToken', value }, state };
   }

@@ -134,7 +134,10 @@ export class StreamRun<C extends HookedConnector> {
     const { sourceTime } = this.changes;
     if (sourceTime === undefined) return;
     this.parts.options.onPosition?.({ changes: 0, lagSeconds });
-    await this.warnOfHistory(lagSeconds, sourceTime);
+    await Promise.all([
+      this.checkpoint.noteStall(lagSeconds),
+      this.warnOfHistory(lagSeconds, sourceTime),
+    ]);
   }
 
   private async warnOfHistory(lag: number, sourceTime: number): Promise<void> {

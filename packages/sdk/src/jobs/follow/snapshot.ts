@@ -49,8 +49,8 @@ export class Snapshot {
     const { plan, ifExists } = await beginCopy(parts, {
       target: { connection: writer.connection, request: { ...writer.request, ifExists: mode } },
       commitKey: delivery.commitKey,
-      ownsTarget: checkpoint?.kept.ownsTarget === true,
-      ownTarget: async () => checkpoint?.ownTarget(),
+      ownsTarget: checkpoint?.kept.ownsTarget,
+      ownTarget: async (identity) => checkpoint?.ownTarget(identity),
       prepare: (given) => this.definition.before(given),
       onePiece: this.canStep ? undefined : {},
     });

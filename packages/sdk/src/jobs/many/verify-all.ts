@@ -97,10 +97,11 @@ async function verifyOne(
   } catch (error) {
     if (!repair || !lacksTarget(error)) throw error;
     const job = { reader: new DBReader(preferDocuments(read, writer)), writer: writer! };
-    const definition = await definitionFor({ signal }, job);
+    // It may be a mirror's, and so must not delete rows by itself.
+    const definition = await definitionFor({ signal }, job, { mirror: true });
     const { rowsWritten, notices } = await runTransfer({ ...job, signal }, definition);
     const result = await compare();
-    const what = definition.isView ? 'the view was made' : `its ${rowsWritten} rows were copied`;
+    const what = definition.isView ? 'the view was made' : `its rows (${rowsWritten}) were copied`;
     const made = `It had no target, so ${what}.`;
     return { ...result, notices: [made, ...notices, ...result.notices] };
   }

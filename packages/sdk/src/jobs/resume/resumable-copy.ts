@@ -98,8 +98,8 @@ class ResumableCopy {
     const { plan, ifExists } = await beginCopy(job, {
       target: job.target,
       commitKey: held.commitKey,
-      ownsTarget: held.position?.state?.ownsTarget === true,
-      ownTarget: () => this.noteBegun({ ownsTarget: true }),
+      ownsTarget: held.position?.state?.ownsTarget,
+      ownTarget: (ownsTarget) => this.noteBegun({ ownsTarget }),
       prepare: (given) => job.before(given),
       onePiece: job.keepsOrder ? { reason: 'the rows must keep their order' } : undefined,
     });
@@ -168,7 +168,7 @@ class ResumableCopy {
   }
 
   /** Keeps the commit key, under which a run that was cut short may have written. */
-  private noteBegun(more?: { ownsTarget: true }): Promise<void> {
+  private noteBegun(more?: { ownsTarget: string | true }): Promise<void> {
     const { held, job } = this;
     const { ownsTarget } = held.position?.state ?? {};
     const place = placeOf(job.connection, job.request.source);

@@ -115,9 +115,10 @@ async function planSteps(
 export interface CopyStart {
   readonly target: JobTarget;
   readonly commitKey: string;
-  /** An earlier run noted, with `ownTarget`, that it found no target. */
-  readonly ownsTarget: boolean;
-  ownTarget(): Promise<void>;
+  /** What an earlier run gave `ownTarget`. */
+  readonly ownsTarget: unknown;
+  /** Saves that the target is this copy's, by its identity if it has been made already. */
+  ownTarget(identity: string | true): Promise<void>;
   /** Prepares the target, and may give another mode to write with. */
   prepare(ifExists: IfExists | undefined): Promise<IfExists | undefined>;
   /** Set where steps are ruled out. */
@@ -132,12 +133,17 @@ export async function beginCopy(
   const { connection, request } = start.target;
   // These modes protect what others wrote, not what this copy wrote before it was cut short.
   const protects = request.ifExists === 'error' || request.ifExists === 'ignore';
-  const given = protects && start.ownsTarget ? 'append' : request.ifExists;
+  const identity = async (): Promise<string | undefined> =>
+    (await inspect(start.target, parts.signal)).identity;
+  const { ownsTarget } = start;
+  const isOwn =
+    protects && ownsTarget && (ownsTarget === true || ownsTarget === (await identity()));
+  const given = isOwn ? 'append' : request.ifExists;
   const prepared = (await start.prepare(given)) ?? given;
   const target = { connection, request: { ...request, ifExists: prepared } };
   const plan = start.onePiece ?? (await planSteps(parts, target, start.commitKey));
   const ifExists = 'partitions' in plan ? plan.ifExists : prepared;
-  if (protects && ifExists === 'append') await start.ownTarget();
+  if (protects && ifExists === 'append') await start.ownTarget((await identity()) ?? true);
   return { plan, ifExists };
 }
 

@@ -53,7 +53,7 @@ export class Survey {
     if (!last && hasHooks(connection, 'partitions')) {
       throw new TidemarkError(
         'UNSUPPORTED',
-        'A read hook skips, delays or repeats the read, so the marks would be those of all rows, restricted or not. Call next once, before the hook returns.',
+        'An incremental job must know which rows its read hooks let through, but one of them skips, delays or repeats the read. Call next once, before the hook returns.',
       );
     }
     const { range, ...handedOn } = last ?? window;
