@@ -16,14 +16,18 @@ async function job(rows, { field = 'at', markField = field, hwm = {}, read = {},
   const Strategy = 'step' in strategy ? IncrementalBatchStrategy : IncrementalStrategy;
   async function run() {
     const ids: unknown[] = [];
+    const ofReads: string[] = [];
     const { notices } = await new Strategy({ store, ...strategy } as never).run(
       reader,
       async (window) => {
-        for (const { id } of await window.read().toArray()) ids.push(id);
+        const stream = window.read();
+        for (const { id } of await stream.toArray()) ids.push(id);
+        ofReads.push(...stream.report.notices);
       },
     );
     const sent = requests.splice(0);
-    return { ids, notices, requests: sent.length, since: sent[0].searchParams.get('since') };
+    const since = sent[0].searchParams.get('since');
+    return { ids, notices, ofReads, requests: sent.length, since };
   }
   return { run, store };
 }
@@ -80,7 +84,7 @@ test('a column that no new row has is null, and a misspelt one is an error', asy
   const { run } = await job(rows, { read });
   await run();
   rows.push({ id: 30, at: at(30) });
-  expect(await run()).toMatchObject({ ids: [30], notices: [expect.stringContaining('"note"')] });
+  expect(await run()).toMatchObject({ ids: [30], ofReads: [expect.stringContaining('"note"')] });
   const misspelt = await job(rows, { read: { columns: ['at', 'nose'] } });
   await expect(misspelt.run()).rejects.toThrow('Did you mean "note"?');
 });

@@ -20,11 +20,21 @@ export function leaseFor(owner: string, milliseconds: number): HWMLease {
   return { owner, host: hostname(), machine: thisMachine(), pid: process.pid, expiresAt };
 }
 
+/** A killed process keeps its pid until a parent asks how it ended, which in a container may be never. */
+function isUnreaped(pid: number): boolean {
+  try {
+    const stat = readFileSync(`/proc/${pid}/stat`, 'utf8');
+    return stat[stat.lastIndexOf(')') + 2] === 'Z';
+  } catch {
+    return false;
+  }
+}
+
 function isKnownDead(lease: HWMLease): boolean {
   if (lease.host !== hostname() || lease.machine !== thisMachine()) return false;
   try {
     process.kill(lease.pid, 0);
-    return false;
+    return isUnreaped(lease.pid);
   } catch (error) {
     return (error as NodeJS.ErrnoException).code === 'ESRCH';
   }

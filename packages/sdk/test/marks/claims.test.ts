@@ -1,4 +1,5 @@
-import { spawnSync } from 'node:child_process';
+import { spawn, spawnSync } from 'node:child_process';
+import { once } from 'node:events';
 import { resetMark, setMark, TidemarkError, type HWM } from 'tidemark';
 import { MemoryHWMStore } from 'tidemark/memory';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
@@ -70,6 +71,22 @@ test('a lease is free early only where its process is known to have ended', () =
   for (const change of [{}, { pid, host: 'elsewhere' }, { pid, machine: 'a container' }]) {
     expect(check(change)).toThrow(coded('MARK_LOCKED', 'Another run holds'));
   }
+});
+
+test.runIf(process.platform === 'linux')('and where nobody has reaped that process', async () => {
+  const parent = spawn('sh', ['-c', 'sleep 0.2 & echo $!; exec sleep 60']);
+  onTestFinished(() => void parent.kill());
+  const pid = Number(await once(parent.stdout, 'data'));
+  const hwm = { name: 'job', lease: { ...leaseFor('other', 60_000), pid } } as HWM;
+  await vi.waitFor(() => throwIfHeld(hwm), 10_000);
+  expect(() => process.kill(pid, 0)).not.toThrow();
+});
+
+test('a note does not undo a save that is on its way', async () => {
+  const held = await claim(new MemoryHWMStore(), 'job', JOB);
+  await Promise.all([held.advance({ mark: FIVE, state: { a: 1 } }), held.note({ b: 2 })]);
+  expect(held.position.state).toEqual({ a: 1, b: 2 });
+  await held.release();
 });
 
 test("a change stream's position cannot be set, and is reset where its source has moved", async () => {
