@@ -15,10 +15,13 @@ export interface Backlog {
 const ROUND = { inserts: 1000, updates: 400, deletes: 100 };
 const IN_A_ROUND = ROUND.inserts + ROUND.updates + ROUND.deletes;
 
+/** Two suites of one run may each want a backlog of the same size. */
+let made = 0;
+
 /** The three kinds take turns, and each update or delete hits another of the older documents. */
 export async function makeBacklog(db: Db, wanted: number): Promise<Backlog> {
   const rounds = Math.ceil(wanted / IN_A_ROUND);
-  const [name, before] = [`changing_${rounds}`, `before_${rounds}`];
+  const [name, before] = [`changing_${++made}`, `before_${made}`];
   const older = rounds * (ROUND.updates + ROUND.deletes);
   for (const each of [before, name]) await load(db, each, 'flat', older);
   const { t, i } = (await db.command({ ping: 1 })).operationTime as Timestamp;
