@@ -15,6 +15,14 @@ export interface ProbedRead extends Read {
 
 const REORDERS = 'The target keeps fields in an order of its own, so it is compared as a table.';
 
+/** Two reads run at once, and the batches that wait for the garbage collector set the peak memory. */
+const BATCH_ROWS = 8000;
+
+function inSmallBatches({ connection, request }: Read): Read {
+  const batchSize = request.options?.batchSize ?? BATCH_ROWS;
+  return { connection, request: { ...request, options: { ...request.options, batchSize } } };
+}
+
 const withSchema = (read: Read, schema: 'document' | undefined): Read => ({
   ...read,
   request: { ...read.request, schema },
@@ -52,8 +60,8 @@ export async function chooseReads(
   const target =
     job.target ?? new DBReader({ connection: writer!.connection, source: writer!.request.target });
   const given: Record<End, Read> = {
-    source: { connection: reader.connection, request: reader.request, reshape },
-    target: { connection: target.connection, request: target.request },
+    source: { ...inSmallBatches(reader), reshape },
+    target: inSmallBatches(target),
   };
   const ends = [given.source, given.target];
   // A table file may hold whole documents too, which only the job's schema tells.
