@@ -5,7 +5,7 @@ import { jobsParameters, POSTGRES } from './login-terms.js';
 export const CREDENTIALS_VARIABLE = 'TIDEMARK_CREDENTIALS';
 
 const SECRET =
-  /passw|pwd|secret|token|credential|signature|api_?key|access_?key|keyfile|authMechanismProperties/i;
+  /passw|pwd|secret|token|credential|signature|api[_-]?key|access[_-]?key|keyfile|authMechanismProperties/i;
 /** Options whose keys are the names of the user's fields. */
 const BY_FIELD = /^(bsonTypes|hint|pipeline|schemaHint|sourceDefinition)$/i;
 /** Stands where secrets were taken out, so that a worker knows that it needs its own. */
@@ -63,7 +63,10 @@ function secretOption(options: unknown): string | undefined {
 /** An unescaped "/" or "?" makes a password pass for a port, and another form hides it anywhere. */
 function mayHideSecret(address: string): boolean {
   const parts = parse(address);
-  if (!parts) return [...address.matchAll(/(\w+)=/g)].some(([name]) => SECRET.test(name));
+  if (!parts) {
+    const names = [...address.matchAll(/[\w-]+=/g)];
+    return names.some(([name]) => SECRET.test(name) || /^key=$/i.test(name));
+  }
   const { hosts, path } = parts;
   const isHost = (host: string): boolean => /^(\[.*\]|[^:]*)(:\d+)?$/.test(host);
   return !hosts.split(',').every(isHost) || (hosts.includes(':') && path.includes('@'));

@@ -23,6 +23,8 @@ it.each([
   ['odbc:server=h;password=hunter2'],
   ['api://h/x', { apiKey: 'hunter2' }],
   ['api://h/x', { login: { password: 'hunter2' } }],
+  ['acme:https://host/v1?key=hunter#orders'],
+  ['acme:https://host/v1?api-key=hunter#orders'],
 ])('refuses %s %j, whose secret it cannot take out', (address, options?) => {
   expect(() => queued(address, options)).toThrow(
     expect.objectContaining({

@@ -68,6 +68,35 @@ export function restrictEvents(
 const filtersOf = ({ options }: WatchRequest): readonly Document[] =>
   (options as { [RESTRICTION]?: Document[] })[RESTRICTION] ?? [];
 
+function leavesOut([name, value]: [string, unknown]): boolean {
+  if (name.startsWith('$') || typeof value === 'string' || Array.isArray(value)) return false;
+  if (typeof value !== 'object') return !value;
+  return '_bsontype' in Object(value) ? Number(value) === 0 : entriesOf(value).some(leavesOut);
+}
+
+/** A stage of the caller's that lets an undecided delete through, so that the stream stops at it. */
+function sparingUndecided(stage: Document): Document {
+  const [[name, operand] = []] = entriesOf(stage);
+  const fields = entriesOf(operand);
+  const unless = (kept: string, own: unknown): Document => ({
+    $cond: [`$${UNDECIDED}`, kept, own],
+  });
+  switch (name) {
+    case '$match':
+      return { $match: { $or: [{ [UNDECIDED]: true }, operand] } };
+    case '$project':
+      return fields.some(leavesOut) ? stage : { $project: new Map([...fields, [UNDECIDED, 1]]) };
+    case '$replaceWith':
+      return { $replaceWith: unless('$$ROOT', operand) };
+    case '$replaceRoot':
+      return { $replaceWith: unless('$$ROOT', new Map(fields).get('newRoot')) };
+    case '$redact':
+      return { $redact: unless('$$KEEP', operand) };
+    default:
+      return stage;
+  }
+}
+
 /** What a restricted stream asks of the store. Undefined for any other. */
 export function restrictedQuery(
   request: WatchRequest,
@@ -90,7 +119,7 @@ export function restrictedQuery(
       ...(mayFail(stages) ? [BARRIER] : []),
       ...(fullDocumentOnly ? [] : [{ $set: flag }]),
       { $unset: isExact ? [BEFORE] : [BEFORE, 'updateDescription'] },
-      ...stages,
+      ...(fullDocumentOnly ? stages : stages.map(sparingUndecided)),
     ],
     fullDocument: isExact ? 'required' : 'updateLookup',
     fullDocumentBeforeChange: fullDocumentOnly ? undefined : 'whenAvailable',

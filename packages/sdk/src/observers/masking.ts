@@ -77,7 +77,7 @@ function refuseWholeDocuments(schema: Schema): void {
 async function checkSpelling(
   connection: Connection,
   { source, options }: ReadRequest,
-  absent: readonly string[],
+  { absent, present }: { absent: readonly string[]; present: readonly string[] },
   signal: AbortSignal | undefined,
 ): Promise<void> {
   const { fields } = await hooksOf(connection).skip(() =>
@@ -86,9 +86,10 @@ async function checkSpelling(
   const known = pathsOf(fields);
   const path = absent.find((one) => !known.includes(one));
   if (path === undefined) return;
+  // `known` was read past all hooks, so it may have names from rows that this read must not see.
   throw new TidemarkError(
     'UNKNOWN_COLUMN',
-    `"${source}" has no column "${path}" to mask. ${suggest(path, known)}`,
+    `"${source}" has no column "${path}" to mask. ${suggest(path, present)}`,
     { details: { column: path } },
   );
 }
@@ -129,7 +130,8 @@ export function maskColumns(options: MaskingOptions): HookSet {
             if (!checked && batch.numRows > 0) {
               const present = pathsOf(batch.schema.fields);
               const absent = columns.filter((path) => !present.includes(path));
-              if (absent.length > 0) await checkSpelling(instance, request, absent, signal);
+              if (absent.length > 0)
+                await checkSpelling(instance, request, { absent, present }, signal);
               checked = true;
             }
             yield result;

@@ -115,3 +115,11 @@ test('explain says that a connector without the capability runs nothing', async 
     'Local:\n  limit 1 (Rows does not run query steps)',
   );
 });
+
+test('an option that is not set leaves the saved one alone', () => {
+  const { connection, request } = sales;
+  const saved = JSON.parse(
+    JSON.stringify(from(connection, request.source, { options: { batchSize: 7 } })),
+  );
+  expect(from(connection, saved, { options: undefined }).request.options).toEqual({ batchSize: 7 });
+});

@@ -251,7 +251,12 @@ export function from<
       ? (JSON.parse(JSON.stringify(source)) as QueryJson)
       : ({ version: QUERY_VERSION, source, steps: [] } as QueryJson);
   checkPlan(json);
-  const { version, steps, pushdown, ...read } = { ...json, ...options };
+  // An option that is not set must not erase a saved one, such as the filter.
+  const given = Object.entries(options).filter(([, value]) => value !== undefined);
+  const { version, steps, pushdown, ...read } = {
+    ...json,
+    ...(Object.fromEntries(given) as typeof options),
+  };
   if (pushdown !== undefined && typeof pushdown !== 'boolean') {
     throw invalidOption('pushdown must be true or false.');
   }

@@ -21,7 +21,10 @@ export function columnAt(
   return found && [found[0], found[1].map((value, row) => (child.getValid(row) ? value : null))];
 }
 
-/** A value as text that stays the same when a column is widened, added or moved. */
+/**
+ * A value as text that stays the same when a column is widened, added or moved. Marks store digests
+ * of it, so neither it nor its namesake in exact-rows.ts can take the other's place.
+ */
 export function canonical(value: unknown): string {
   if (typeof value === 'string') return JSON.stringify(value);
   if (typeof value !== 'object' || value === null) return String(value);
